@@ -1,0 +1,1 @@
+"""Exact numbers, circuits, and the number systems that circuits are evaluated in."""

@@ -1,0 +1,82 @@
+"""Evaluate programs in Arb's ball arithmetic, where every result encloses the true value."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+import flint
+import sympy
+from flint import arb, fmpq
+
+from symavail.algebra.circuit import placeholder
+from symavail.algebra.numbers import to_fmpq
+from symavail.algebra.program import Program
+
+_PRECISION_LOCK = threading.RLock()
+
+# Functions that Arb has under the same name as SymPy.
+_SAME_NAME = (
+    "exp log sin cos tan cot sec csc sinh cosh tanh coth asin acos atan asinh acosh atanh "
+    "erf erfc erfinv gamma floor"
+)
+_FUNCTIONS: dict[Any, Callable[..., arb]] = {
+    **{getattr(sympy, name): getattr(arb, name) for name in _SAME_NAME.split()},
+    sympy.Add: lambda *terms: sum(terms, arb(0)),
+    sympy.Mul: lambda *factors: math.prod(factors, start=arb(1)),
+    sympy.Pow: lambda base, exponent: base**exponent,
+    sympy.Abs: abs,
+    sympy.Min: lambda *values: reduce(arb.min, values),
+    sympy.Max: lambda *values: reduce(arb.max, values),
+    sympy.ceiling: arb.ceil,
+    sympy.sign: arb.sgn,
+    sympy.loggamma: arb.lgamma,
+    sympy.Ei: arb.ei,
+    sympy.factorial: lambda n: (n + 1).gamma(),
+    sympy.binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
+    sympy.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
+    sympy.polygamma: lambda n, x: flint.acb(x).polygamma(flint.acb(n)).real,
+    sympy.lowergamma: lambda s, x: x.gamma_lower(s),
+    sympy.uppergamma: lambda s, x: x.gamma_upper(s),
+    sympy.expint: lambda s, x: x.expint(s),
+    sympy.besselj: lambda n, x: x.bessel_j(n),
+    sympy.besseli: lambda n, x: x.bessel_i(n),
+    sympy.besselk: lambda n, x: x.bessel_k(n),
+    sympy.LambertW: lambda x, branch=0: x.lambertw() if branch == 0 else arb.nan(),
+    sympy.zeta: lambda s, a=None: s.zeta(a),
+    type(sympy.pi): arb.pi,
+    type(sympy.E): arb.const_e,
+    type(sympy.EulerGamma): arb.const_euler,
+}
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at `bits`, then restore FLINT's precision, which all threads share."""
+    with _PRECISION_LOCK, flint.ctx.workprec(bits):
+        yield
+
+
+def enclose(program: Program, values: Mapping[sympy.Symbol, fmpq]) -> list[arb]:
+    """Enclose the outputs at the current precision. A ball that is not finite says nothing."""
+    return program.run({symbol: arb(values[symbol]) for symbol in program.symbols}, arb, _call)
+
+
+def _call(template: sympy.Expr, arguments: Sequence[arb]) -> arb:
+    if not all(argument.is_finite() for argument in arguments):
+        return arb.nan()
+    return _enclose(template, {placeholder(i): x for i, x in enumerate(arguments)})
+
+
+def _enclose(expression: sympy.Expr, values: Mapping[sympy.Symbol, arb]) -> arb:
+    if expression.is_Symbol:
+        return values[expression]
+    if expression.is_Rational:
+        return arb(to_fmpq(expression))
+    function = _FUNCTIONS.get(expression.func)
+    if function is None:
+        # Such as Piecewise, which SymPy decides once the exact values are put in.
+        return arb.nan()
+    return function(*(_enclose(argument, values) for argument in expression.args))

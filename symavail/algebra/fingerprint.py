@@ -1,0 +1,63 @@
+"""Decide whether two circuits are the same function, without expanding them.
+
+A circuit's fingerprint is its value modulo a 192-bit prime, at a pseudo-random point. Equal
+rational functions have equal fingerprints. Different ones of degree d collide with probability
+about d / 2**191 (Schwartz, J. ACM 27, 1980). A call such as exp(x) counts as a further parameter.
+"""
+
+from hashlib import blake2b
+from typing import Final
+
+import sympy
+
+from symavail.algebra.circuit import ARITHMETIC, CONSTANT, DIV, GUARD, VARIABLE, Node, postorder
+
+# Of no special form, so that no natural pair of constants is congruent.
+PRIME: Final = 0xCE59F5B40A9620F4D729EA3852E589FF85FB22EB26AF3C79
+
+
+def fingerprint(node: Node) -> int:
+    """Return the fingerprint of a circuit that holds no recipes."""
+    if node.residue is None:
+        for part in postorder([node], stop=lambda part: part.residue is not None):
+            part.residue = _residue(part)
+    assert node.residue is not None
+    return node.residue
+
+
+def is_zero(node: Node) -> bool:
+    """Tell whether a circuit is zero for all values of its parameters."""
+    return fingerprint(node) == 0
+
+
+def _residue(node: Node) -> int:
+    residues = [fingerprint(arg) for arg in node.args]
+    if node.op == DIV:
+        return _quotient(*residues)
+    if node.op in ARITHMETIC:
+        return int(ARITHMETIC[node.op](*residues) % PRIME)
+    if node.op == GUARD:
+        return residues[0]
+    if node.op == CONSTANT:
+        return _quotient(int(node.data.p), int(node.data.q))
+    if node.op == VARIABLE:
+        return _scramble((node.data.name, getattr(node.data, "dummy_index", None)))
+    return _scramble((_shape(node.data), residues))
+
+
+def _quotient(numerator: int, denominator: int) -> int:
+    if denominator % PRIME == 0:
+        return _scramble("undefined")
+    return numerator * pow(denominator, -1, PRIME) % PRIME
+
+
+def _shape(template: sympy.Basic) -> object:
+    if template.is_Rational:
+        return _quotient(template.p, template.q)
+    if not template.args:
+        return sympy.srepr(template)
+    return type(template).__name__, [_shape(argument) for argument in template.args]
+
+
+def _scramble(key: object) -> int:
+    return int.from_bytes(blake2b(repr(key).encode(), digest_size=32).digest()) % PRIME

@@ -1,0 +1,82 @@
+"""Apply SymPy functions without setting off an astronomical computation such as 9^9^9."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import sympy
+from sympy.functions.combinatorial.factorials import CombinatorialFunction
+
+from symavail import limits
+from symavail.errors import LimitError
+
+
+def apply(function: Callable[..., sympy.Expr], *arguments: sympy.Expr) -> sympy.Expr:
+    """Return ``function(*arguments)``, or refuse if SymPy would compute a huge number."""
+    if function is sympy.Pow:
+        _check_power(*arguments)
+    elif function is sympy.exp:
+        # SymPy rewrites exp(n*log(x)) as x**n.
+        for term in sympy.Add.make_args(arguments[0]):
+            for logarithm in term.atoms(sympy.log):
+                _check_power(logarithm.args[0], term)
+    elif function is sympy.gamma or (
+        isinstance(function, type) and issubclass(function, CombinatorialFunction)
+    ):
+        for argument in arguments:
+            if argument.is_Rational:
+                check_exponent(argument, f"the argument of {function.__name__}")
+    return function(*arguments)
+
+
+def fill(template: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """Replace the symbols of `template`, with the checks of `apply` at every step."""
+    if not template.args:
+        return values.get(template, template)
+    if hasattr(template, "bound_symbols") or isinstance(template, sympy.Derivative):
+        return template.subs(values).doit()
+    return apply(template.func, *(fill(argument, values) for argument in template.args))
+
+
+def check_exponent(exponent: sympy.Rational, what: str = "an exponent") -> None:
+    """Refuse an exponent that is past the limit."""
+    if abs(exponent.p) > limits.EXPONENT * exponent.q:
+        raise LimitError(f"{what} is past the limit of {limits.EXPONENT:,}")
+
+
+def _check_power(base: sympy.Expr, exponent: sympy.Expr) -> None:
+    for term in sympy.Add.make_args(exponent):
+        size, _ = term.as_coeff_Mul(rational=True)
+        if base.is_Rational and not term.is_Rational:
+            continue
+        check_exponent(size)
+        for factor in sympy.Mul.make_args(base):
+            root, inner = factor.as_base_exp()
+            if inner.is_Rational:
+                check_exponent(inner * size)
+            if factor.is_Rational:
+                _check_digits(factor, size)
+            elif root.is_Rational and inner.is_Rational:
+                _check_digits(root, inner * size)
+
+
+def _check_digits(base: sympy.Rational, exponent: sympy.Rational) -> None:
+    if math.log10(max(abs(base.p), base.q)) * abs(float(exponent)) > limits.NUMBER_DIGITS:
+        raise LimitError(f"a power is past the limit of {limits.NUMBER_DIGITS:,} digits")
+
+
+def check_size(expression: sympy.Expr) -> None:
+    """Refuse an expression that shorthands within shorthands have made too long or too deep."""
+    level = [expression]
+    size = 0
+    for _ in range(3 * limits.EXPRESSION_NESTING):
+        level = [argument for part in level for argument in part.args]
+        size += len(level)
+        if not level:
+            return
+        if size > limits.EXPRESSION_LENGTH:
+            raise LimitError(
+                f"written out, it is past the limit of {limits.EXPRESSION_LENGTH:,} parts"
+            )
+    raise LimitError(
+        f"written out, it is nested past the limit of {limits.EXPRESSION_NESTING} levels"
+    )

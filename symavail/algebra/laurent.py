@@ -1,0 +1,158 @@
+"""Expand a circuit in powers of a small quantity ε, with circuits for coefficients.
+
+Only the first few coefficients of each operation are kept, so the cost is a small multiple of
+the circuit's size even where the closed form is out of reach.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from symavail import limits
+from symavail.algebra.circuit import (
+    ARITHMETIC,
+    ONE,
+    UNDEFINED,
+    VARIABLE,
+    ZERO,
+    Node,
+    constant,
+    placeholder,
+    postorder,
+    rebuild,
+    total,
+)
+from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.translation import to_circuit
+from symavail.errors import LimitError
+
+
+class NoPowerSeriesError(Exception):
+    """The expansion needs fractional powers, logarithms or the like."""
+
+
+class _TooFewTermsError(Exception):
+    """Every known term of a divisor has cancelled."""
+
+
+@dataclass(slots=True)
+class Laurent:
+    """Σ coefficients[k] · ε^(order + k), known up to ε^end. The first coefficient is not zero."""
+
+    order: int
+    coefficients: list[Node]
+
+    @property
+    def end(self) -> int:
+        """The first power that is not known."""
+        return self.order + len(self.coefficients)
+
+    def __getitem__(self, power: int) -> Node:
+        return self.coefficients[power - self.order] if power >= self.order else ZERO
+
+    def __add__(self, other: Laurent) -> Laurent:
+        start, end = min(self.order, other.order), min(self.end, other.end)
+        return _trimmed(start, [self[power] + other[power] for power in range(start, end)])
+
+    def __sub__(self, other: Laurent) -> Laurent:
+        return self + Laurent(other.order, [-c for c in other.coefficients])
+
+    def __mul__(self, other: Laurent) -> Laurent:
+        a, b = self.coefficients, other.coefficients
+        product = [total(a[i] * b[k - i] for i in range(k + 1)) for k in range(min(len(a), len(b)))]
+        return Laurent(self.order + other.order, product)
+
+    def __truediv__(self, other: Laurent) -> Laurent:
+        a, b = self.coefficients, other.coefficients
+        if not b:
+            raise _TooFewTermsError
+        quotient: list[Node] = []
+        for k in range(min(len(a), len(b))):
+            quotient.append((a[k] - total(quotient[i] * b[k - i] for i in range(k))) / b[0])
+        return Laurent(self.order - other.order, quotient)
+
+
+def expand(
+    root: Node, lines: Mapping[sympy.Symbol, tuple[Node, Node]], end: int | None = None
+) -> Laurent:
+    """Expand `root`, with each symbol in `lines` replaced by ``start + slope · ε``.
+
+    The result is known below ε^end or, without `end`, has its leading coefficient.
+    """
+    if is_zero(root):
+        return Laurent(end or 0, [] if end is not None else [ZERO])
+    nodes = postorder([root])
+    terms = 1
+    while True:
+        try:
+            series = _expand(nodes, lines, terms)
+        except _TooFewTermsError:
+            missing = terms
+        else:
+            missing = (0 if series.coefficients else terms) if end is None else end - series.end
+        if missing <= 0:
+            return series
+        terms += missing
+        if terms > limits.SERIES_TERMS:
+            raise LimitError(f"the series needs more than the limit of {limits.SERIES_TERMS} terms")
+
+
+def _expand(
+    nodes: list[Node], lines: Mapping[sympy.Symbol, tuple[Node, Node]], terms: int
+) -> Laurent:
+    varying: dict[Node, Laurent] = {}
+
+    def series(node: Node) -> Laurent:
+        return varying.get(node) or _polynomial([node], terms)
+
+    for node in nodes:
+        if node.op == VARIABLE and node.data in lines:
+            varying[node] = _polynomial(list(lines[node.data]), terms)
+        elif any(arg in varying for arg in node.args):
+            arguments = [series(arg) for arg in node.args]
+            if node.op in ARITHMETIC:
+                varying[node] = ARITHMETIC[node.op](*arguments)
+            elif isinstance(node.data, sympy.Expr):
+                moving = [index for index, arg in enumerate(node.args) if arg in varying]
+                varying[node] = _taylor(node, moving, arguments, terms)
+            else:
+                varying[node] = arguments[0]  # a guard
+    return series(nodes[-1])
+
+
+def _polynomial(coefficients: list[Node], terms: int) -> Laurent:
+    series = _trimmed(0, coefficients)
+    if not series.coefficients:
+        return Laurent(terms, [])
+    return Laurent(series.order, (series.coefficients + [ZERO] * terms)[:terms])
+
+
+def _trimmed(order: int, coefficients: list[Node]) -> Laurent:
+    zeros = next((k for k, c in enumerate(coefficients) if not is_zero(c)), len(coefficients))
+    return Laurent(order + zeros, coefficients[zeros:])
+
+
+def _taylor(node: Node, moving: list[int], arguments: list[Laurent], terms: int) -> Laurent:
+    """Expand a function that is smooth in the one argument that depends on ε."""
+    if len(moving) > 1 or node.data.has(sympy.Piecewise, sympy.Abs, sympy.Min, sympy.Max):
+        raise NoPowerSeriesError
+    inner, place = arguments[moving[0]], placeholder(moving[0])
+    if inner.end <= 0:
+        raise _TooFewTermsError if not inner.coefficients else NoPowerSeriesError
+    at_zero = [inner[0] if index in moving else arg for index, arg in enumerate(node.args)]
+    if inner.order < 0 or (node.data.is_Pow and node.data.base == place and inner.order > 0):
+        raise NoPowerSeriesError
+    places = {placeholder(index): arg for index, arg in enumerate(at_zero)}
+    step = _trimmed(1, [inner[power] for power in range(1, inner.end)])
+    result = _polynomial([rebuild(node, tuple(at_zero))], terms + 1)
+    slope, power = node.data, _polynomial([ONE], terms)
+    for k in range(1, terms + 1):
+        slope, power = slope.diff(place), power * step / _polynomial([constant(k)], terms)
+        result += _polynomial([to_circuit(slope, places)], terms + 1) * power
+    result += Laurent(terms + 1, [])  # the remainder of the Taylor series
+    if UNDEFINED in result.coefficients:
+        raise NoPowerSeriesError
+    return result

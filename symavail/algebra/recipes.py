@@ -1,0 +1,40 @@
+"""Recipes: parts of a circuit that are built only when they are needed.
+
+A recipe sees its arguments after any substitution, so it can build another circuit for special
+values. That is how a rate of zero gives the answer for the chain without that transition.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from symavail.algebra.circuit import DEFERRED, Node, rebuild, rewrite
+
+
+class Recipe(ABC):
+    """How to build a circuit from its arguments."""
+
+    def of(self, *args: Node) -> Node:
+        """Make the node that stands for this recipe's result."""
+        return Node(DEFERRED, args, self)
+
+    @abstractmethod
+    def build(self, args: Sequence[Node]) -> Node:
+        """Build the circuit. Neither the arguments nor the result hold recipes."""
+
+    def methods(self, args: Sequence[Node]) -> Sequence[str]:
+        """Name the solution methods that `build` uses."""
+        return ()
+
+
+def built(roots: Sequence[Node]) -> list[Node]:
+    """Replace every recipe under `roots` by its circuit."""
+    return rewrite(roots, build_node)
+
+
+def build_node(node: Node, args: tuple[Node, ...]) -> Node:
+    """Build one node, once, from arguments that are built."""
+    if node.op != DEFERRED:
+        return rebuild(node, args)
+    if node.expansion is None:
+        node.expansion = node.data.build(args)
+    return node.expansion

@@ -1,0 +1,1 @@
+"""Rankings and sweeps of any formula, as tables and plots."""

@@ -1,0 +1,102 @@
+"""Rank the parameters of a formula by their effect on it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import mpmath
+import sympy
+
+from symavail.analysis.table import Table, as_formula
+from symavail.errors import UndefinedError
+from symavail.formula.digits import size_as_printed
+from symavail.formula.formula import Formula, evaluate_together, scope_of
+from symavail.formula.values import Values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Sensitivity(NamedTuple):
+    """One row of a `Ranking`."""
+
+    parameter: sympy.Symbol
+    value: mpmath.mpf
+    derivative: mpmath.mpf
+    scaled: mpmath.mpf
+
+
+class Ranking(Table[Sensitivity]):
+    """The result of `rank`: a sequence of rows, the most influential parameter first.
+
+    Each row has the `parameter` θ, its `value`, the `derivative` ∂Y/∂θ, and that derivative
+    `scaled` by θ/Y.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> first = sa.rank(sa.library.load("network-spare-router").availability())[0]
+    >>> first.parameter, first.scaled
+    (MTTF_R2, 9.15945313790008e-5)
+    """
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the size of each scaled sensitivity as a bar, and show its sign by the fill.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure. It is returned.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.rank(sa.library.load("two-state").availability()).plot().get_xlabel()
+        'size of the scaled sensitivity of availability'
+        """
+        from symavail.analysis.plots import plot_ranking
+
+        return plot_ranking([(row.parameter, row.scaled) for row in self], self._measure, ax)
+
+
+def rank(formula: Formula, values: Values | None = None, digits: int = 15) -> Ranking:
+    """Rank the parameters by the size of the scaled sensitivity (θ/Y)·∂Y/∂θ.
+
+    All the derivatives together cost a few evaluations of the formula, and need no closed form.
+
+    Parameters
+    ----------
+    formula : Formula
+        The measure Y.
+    values : mapping, optional
+        Values for the parameters, over the defaults.
+    digits : int
+        How many digits of each number to prove. Ties keep the model's order.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.rank(sa.library.load("two-state").availability(), {"lambda": 1e-6}, digits=6)
+    parameter      value    derivative       scaled
+    -----------  -------  ------------  -----------
+    lambda          1e-6      -3.99997  -3.99998e-6
+    mu              0.25    1.59999e-5   3.99998e-6
+    """
+    formula = as_formula(formula)
+    level = formula.evaluate(values, digits=1)
+    if level == 0 or mpmath.isinf(level):
+        raise UndefinedError(
+            f"the {formula.name} is {level} at these values, so it has no scaled sensitivities"
+        )
+    point = scope_of(formula).point(values)
+    symbols = [x for x in formula.parameters if x in point and point[x].is_finite]
+    columns = {}
+    for symbol in symbols:
+        slope = formula.diff(symbol)
+        columns[symbol, 0] = Formula(symbol)
+        columns[symbol, 1] = slope
+        columns[symbol, 2] = symbol * slope / formula
+    numbers = evaluate_together(columns, point, digits) if symbols else {}
+    rows = [Sensitivity(x, numbers[x, 0], numbers[x, 1], numbers[x, 2]) for x in symbols]
+    rows.sort(key=lambda row: size_as_printed(row.scaled), reverse=True)
+    return Ranking(rows, Sensitivity._fields, formula.name)

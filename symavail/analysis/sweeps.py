@@ -1,0 +1,106 @@
+"""Vary one parameter at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import mpmath
+import sympy
+
+from symavail.analysis.table import Table, as_formula
+from symavail.errors import InputError, located
+from symavail.formula.digits import check_digits
+from symavail.formula.formula import Formula, scope_of
+from symavail.formula.values import Values, number_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Point(NamedTuple):
+    """One row of a `Sweep`."""
+
+    parameter: sympy.Symbol
+    value: mpmath.mpf
+    result: mpmath.mpf
+
+
+class Sweep(Table[Point]):
+    """The result of `sweep`: a sequence of rows with `parameter`, `value` and `result`.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> [row.result for row in sa.sweep(sa.Formula("1/x"), {"x": [2, 4]})]
+    [0.5, 0.25]
+    """
+
+    def plot(self, ax: Axes | None = None, label: str | None = None) -> Axes:
+        """Draw one curve for each parameter that was varied.
+
+        Results so near 1 that an axis could not tell them apart are drawn as 1 − result.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure. It is returned.
+        label : str, optional
+            A name for the legend, where the sweeps of several models share the axes.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> A = sa.library.load("two-state").availability()
+        >>> sa.sweep(A, {"lambda": [1e-12, 1e-10, 1e-8]}).plot().get_ylabel()
+        '1 − availability'
+        """
+        from symavail.analysis.plots import plot_sweep
+
+        return plot_sweep(list(self), self._measure, ax, label)
+
+
+def sweep(
+    formula: Formula,
+    ranges: Mapping[Any, Iterable[Any]],
+    values: Values | None = None,
+    digits: int = 15,
+) -> Sweep:
+    """Vary each of some parameters in turn, with the others held at their values.
+
+    Parameters
+    ----------
+    formula : Formula
+        The measure.
+    ranges : mapping
+        For each parameter to vary, the values that it takes.
+    values : mapping, optional
+        Values for the parameters, over the defaults.
+    digits : int
+        How many digits of each result to prove.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> U = sa.library.load("two-state").unavailability()
+    >>> sa.sweep(U, {"lambda": [1e-4, 1e-3], "mu": [1]}, digits=5)
+    parameter      value    unavailability
+    -----------  -------  ----------------
+    lambda        0.0001        0.00039984
+    lambda         0.001         0.0039841
+    mu                 1          0.000999
+    """
+    formula = as_formula(formula)
+    check_digits(digits)
+    scope = scope_of(formula)
+    base = scope.point(values)
+    rows = []
+    for symbol, points in scope.keyed(ranges).items():
+        if isinstance(points, str) or not isinstance(points, Iterable):
+            raise InputError(f"the range of {symbol.name!r} must be a list of values")
+        for given in points:
+            value = number_for(symbol, given)
+            shown = Formula(value).evaluate(digits=max(digits, 17))
+            with located(f"at {symbol.name} = {shown}"):
+                rows.append(Point(symbol, shown, formula.evaluate(base | {symbol: value}, digits)))
+    return Sweep(rows, Point._fields, formula.name)

@@ -1,0 +1,32 @@
+"""The command line: arguments in, text or JSON out."""
+
+import sys
+from collections.abc import Sequence
+
+from symavail.errors import SymavailError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    import click
+
+    from symavail.cli.commands import symavail
+
+    for stream in (sys.stdout, sys.stderr):
+        # A name such as λ must not crash a console that cannot show it.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        symavail.main(arguments, prog_name="symavail", standalone_mode=False)
+    except SymavailError as error:
+        click.echo(f"Error: {error}", err=True)
+        return _BAD_INPUT
+    except click.ClickException as error:
+        error.show()
+        return _BAD_INPUT
+    except click.Abort:
+        return _INTERRUPTED
+    return 0

@@ -1,0 +1,83 @@
+"""Every error that symavail raises on purpose, under one root class."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class SymavailError(Exception):
+    """The root of every error that symavail raises on purpose.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> try:
+    ...     sa.MarkovChain([("up", "down", -1)])
+    ... except sa.SymavailError as error:
+    ...     print(error)
+    the rate of 'up' -> 'down' is negative: -1
+    """
+
+
+class InputError(SymavailError, ValueError):
+    """A model, a file, a value or an argument is not valid."""
+
+
+class UndefinedError(SymavailError, ArithmeticError):
+    """A formula has no value at the given parameter values."""
+
+
+class PrecisionError(SymavailError, ArithmeticError):
+    """The digits that were asked for could not be proven."""
+
+
+class LimitError(SymavailError):
+    """The input is past one of the stated limits."""
+
+
+class ExpansionError(LimitError):
+    """The closed form is past the budget. Numbers and sensitivities still work."""
+
+
+class MissingValueError(InputError):
+    """A parameter has neither a value nor a default."""
+
+
+class UnknownKeyError(InputError, KeyError):
+    """A look-up by name failed; mappings need this to be a ``KeyError`` too."""
+
+    __str__ = InputError.__str__
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any symavail error raised inside."""
+    try:
+        yield
+    except SymavailError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def shorten(text: str, width: int = 60) -> str:
+    """Cut `text` to a length that fits in a message."""
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def nearest(name: object, known: Iterable[object]) -> str | None:
+    """Return the ``repr`` of the known name that `name` most resembles, if any."""
+    from difflib import get_close_matches
+
+    spellings = {str(candidate).lower(): candidate for candidate in known}
+    matches = get_close_matches(str(name).lower()[:100], spellings, n=1, cutoff=0.5)
+    return repr(spellings[matches[0]]) if matches else None
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> UnknownKeyError:
+    """Make the error for a name that is not among the known ones."""
+    candidates = list(known)
+    if guess := nearest(name, candidates):
+        hint = f"did you mean {guess}?"
+    elif candidates:
+        hint = "expected one of " + shorten(", ".join(map(repr, candidates[:30])), 200)
+    else:
+        hint = "there are none"
+    return UnknownKeyError(f"unknown {kind} {shorten(repr(name))}; {hint}")

@@ -1,0 +1,1 @@
+"""`Formula`: closed forms, digits, arrays, derivatives and asymptotics of any measure."""

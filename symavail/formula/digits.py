@@ -1,0 +1,119 @@
+"""Proven digits: round a ball to decimal text, but only if all of the ball rounds alike."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Any
+
+import mpmath
+from flint import arb, fmpq, fmpz
+from mpmath import libmp
+
+from symavail import limits
+from symavail.algebra.numbers import any_integer_length
+from symavail.errors import InputError, LimitError
+
+DEFAULT_DIGITS = 30
+
+_Rounded = tuple[fmpz, int]  # the digits, and the power of ten of the first
+
+
+class Digits(mpmath.mpf):  # type: ignore[misc]
+    """An ``mpmath.mpf`` that prints its proven digits, whatever mpmath's precision is."""
+
+    __slots__ = ("_text",)
+    _text: str
+
+    def __new__(cls, raw: tuple[int, int, int, int], text: str) -> Digits:
+        """Join mpmath's raw form of a number to its text."""
+        self: Digits = object.__new__(cls)
+        self._mpf_ = (raw[0], libmp.MPZ(raw[1]), raw[2], raw[3])
+        self._text = text
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Digits, (tuple(map(int, self._mpf_)), self._text)
+
+    def __str__(self) -> str:
+        return self._text
+
+    __repr__ = __str__
+
+    def __format__(self, specification: str) -> str:
+        if not any(letter in specification for letter in ".eEfFgG%"):
+            return format(self._text, specification)
+        # From the binary value, which is longer than the text: rounding twice can be wrong.
+        with any_integer_length():
+            longer = libmp.to_str(self._mpf_, len(self._text) + 5)
+        return format(Decimal(longer), specification)
+
+
+def check_digits(digits: int) -> None:
+    """Refuse a number of digits that is not a whole number within the limit."""
+    if isinstance(digits, bool) or not hasattr(digits, "__index__") or digits < 1:
+        raise InputError(f"digits must be a whole number, at least 1, not {digits!r}")
+    if digits > limits.DIGITS:
+        raise LimitError(f"{digits:,} digits are past the limit of {limits.DIGITS:,}")
+
+
+def size_as_printed(number: mpmath.mpf) -> Decimal:
+    """Return the absolute value of the proven digits alone, so that true ties compare equal."""
+    return Decimal(str(number)).copy_abs()
+
+
+def infinite(sign: int) -> Digits:
+    """Return plus or minus infinity."""
+    return Digits(libmp.finf, "inf") if sign > 0 else Digits(libmp.fninf, "-inf")
+
+
+def prove(value: arb | fmpq, digits: int) -> Digits | None:
+    """Round correctly to `digits`, or return None if the ball is too wide to tell how.
+
+    A value just below 1 never becomes 1: it gets `digits` more after its run of nines.
+    """
+    if value == 0:
+        return Digits(libmp.fzero, "0")
+    rounded = _round(abs(value), digits)
+    if rounded is None:
+        return None
+    raw = _raw(value)
+    if rounded == (fmpz(10) ** (digits - 1), 0) and not value >= 1 and not value < 0:
+        gap = _round(1 - value, digits)
+        if gap is None:
+            return None
+        places = digits - 1 - gap[1]
+        rounded = (fmpz(10) ** places - gap[0], -1)
+        raw = libmp.mpf_sub(libmp.fone, _raw(1 - value))
+    return Digits(raw, ("-" if value < 0 else "") + _text(*rounded))
+
+
+def _raw(value: arb | fmpq) -> Any:
+    mantissa, exponent = arb(value).mid().man_exp()
+    return libmp.from_man_exp(int(mantissa), int(exponent))
+
+
+def _round(size: arb | fmpq, digits: int) -> _Rounded | None:
+    ball = arb(size)
+    # Bits to spare keep the binary value as good as the text.
+    if not ball > 0 or ball.rel_accuracy_bits() < digits * 10 // 3 + 30:
+        return None
+    exponent = int(ball.log_base(10).lower().floor().mid().fmpz())
+    ten = type(size)(10)
+    for _ in range(3):
+        scaled = (size * ten ** (digits - 1 - exponent) + fmpq(1, 2)).floor()
+        whole = scaled.unique_fmpz() if isinstance(scaled, arb) else scaled
+        if whole is None:
+            return None
+        if whole < fmpz(10) ** digits:
+            return whole, exponent
+        exponent += 1
+    return None
+
+
+def _text(whole: fmpz, exponent: int) -> str:
+    figures = str(whole)
+    if -5 < exponent < min(len(figures), 21):
+        padded = "0" * -exponent + figures
+        point = max(exponent, 0) + 1
+        return f"{padded[:point]}.{padded[point:]}".rstrip("0").rstrip(".")
+    return f"{figures[0]}.{figures[1:]}".rstrip("0").rstrip(".") + f"e{exponent:+d}"

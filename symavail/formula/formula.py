@@ -1,0 +1,479 @@
+"""`Formula`, the one result type of every measure of every model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+import mpmath
+import sympy
+
+from symavail import limits
+from symavail.algebra import growth
+from symavail.algebra.circuit import (
+    ARITHMETIC,
+    DEFERRED,
+    Node,
+    call,
+    placeholder,
+    postorder,
+    variable,
+)
+from symavail.algebra.numbers import any_integer_length
+from symavail.algebra.recipes import built
+from symavail.algebra.symbols import Namespace
+from symavail.algebra.translation import to_circuit
+from symavail.errors import InputError, LimitError, located
+from symavail.formula import asymptotics, display
+from symavail.formula.derivative import derivative
+from symavail.formula.digits import DEFAULT_DIGITS
+from symavail.formula.evaluation import Evaluator
+from symavail.formula.expansion import closed_form
+from symavail.formula.guards import substitute
+from symavail.formula.subexpressions import subexpressions
+from symavail.formula.values import Scope, Values, check_assumptions
+
+Parameter = sympy.Symbol | str
+
+
+class Formula:
+    """An exact function of a model's parameters.
+
+    Models return formulas from their measures. A formula does no work until it is asked for an
+    expression or a number, and numbers never need the expression. Formulas combine with each
+    other, with numbers and with SymPy expressions by ``+ - * / **``; they can be pickled, and
+    passed to SymPy's functions.
+
+    Wherever a method takes a parameter, a symbol or its name will do. A value may be a number,
+    or text such as ``"1/3"`` or ``"1e-400"``; a float means its decimal value.
+
+    Parameters
+    ----------
+    expression : sympy.Expr, str or number
+        An expression of your own, to evaluate or rank as a model's measure would be.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> lam, mu = sa.parameters("lambda mu")
+    >>> chain = sa.MarkovChain([("up", "down", lam), ("down", "up", mu)], up=["up"])
+    >>> U = chain.unavailability()
+    >>> U.expr
+    lambda/(lambda + mu)
+    >>> U.evaluate({lam: 1e-18, mu: 1})
+    9.99999999999999999e-19
+    >>> (1 - U**2).expr
+    mu*(2*lambda + mu)/(lambda + mu)**2
+    """
+
+    _root: Node
+    _scope: Scope
+    _name: str
+
+    # SymPy and NumPy then leave `symbol * formula` to this class.
+    _op_priority = 20.0
+    __array_ufunc__ = None
+
+    def __init__(self, expression: object) -> None:
+        self._root, self._scope = _operand(expression, Scope())
+        self._name = "formula"
+
+    @property
+    def name(self) -> str:
+        """What the formula is, such as ``"availability"``. It labels tables and plots."""
+        return self._name
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The parameters of the model, in its order. Some may cancel in `expr`."""
+        return self._scope.symbols
+
+    @property
+    def defaults(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The values that parameters take when none is given."""
+        return dict(self._scope.defaults)
+
+    @property
+    def method(self) -> str:
+        """How the model is solved, such as ``"birth-death"`` or ``"lumping, elimination"``."""
+        recipes = [node for node in postorder([self._root]) if node.op == DEFERRED]
+        used = (name for node in recipes for name in node.data.methods(built(node.args)))
+        return ", ".join(dict.fromkeys(used)) or "direct"
+
+    @cached_property
+    def expr(self) -> sympy.Expr:
+        """The closed form, in lowest terms and factored; see `closed_form` for the budget."""
+        return closed_form(self._root)
+
+    def closed_form(
+        self, *, seconds: float = limits.EXPANSION_SECONDS, terms: int = limits.EXPANSION_TERMS
+    ) -> sympy.Expr:
+        """Return `expr`, with a budget of your own.
+
+        Parameters
+        ----------
+        seconds : float
+            The processor time that the polynomial algebra may take.
+        terms : int
+            The number of terms that the result may have.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Raises
+        ------
+        ExpansionError
+            If the expansion is past the budget.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Formula("1/a + 1/b").closed_form(seconds=60)
+        (a + b)/(a*b)
+        """
+        if "expr" not in self.__dict__:
+            self.__dict__["expr"] = closed_form(self._root, seconds, terms)
+        return self.expr
+
+    def subexpressions(self) -> list[tuple[sympy.Symbol, sympy.Expr]]:
+        """Return the formula as named steps, which is possible however large `expr` would be.
+
+        Returns
+        -------
+        list of (sympy.Symbol, sympy.Expr)
+            Each expression uses the parameters and earlier names. The last is the formula.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> total = sa.Formula("a + b")
+        >>> (total / (1 + total)).subexpressions()
+        [(x1, a + b), (x2, x1/(x1 + 1))]
+        """
+        return subexpressions(self._root, {symbol.name for symbol in self.parameters})
+
+    def latex(self) -> str:
+        r"""Return the closed form as LaTeX.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> print(sa.Formula("mu/(lambda + mu)").latex())
+        \frac{\mu}{\lambda + \mu}
+        """
+        return display.latex(self.expr)
+
+    def exact(self, values: Values | None = None) -> sympy.Expr:
+        """Return the value as an exact SymPy number.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Values for the parameters, over the defaults.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Formula("mu/(lambda + mu)").exact({"lambda": 0.1, "mu": 2})
+        20/21
+        """
+        return self._evaluator.exact(self._scope.point(values))[0]
+
+    def evaluate(self, values: Values | None = None, digits: int = DEFAULT_DIGITS) -> mpmath.mpf:
+        """Return the value to a proven number of significant digits.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Values for the parameters, over the defaults.
+        digits : int
+            How many digits to prove.
+
+        Returns
+        -------
+        mpmath.mpf
+            It prints correctly rounded, without trailing zeros, whatever mpmath's precision is.
+            A value that would round up to 1 gets `digits` more after its nines.
+
+        Raises
+        ------
+        PrecisionError
+            If the digits cannot be proven.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> A = sa.Formula("mu/(lambda + mu)")
+        >>> A.evaluate({"lambda": 1, "mu": 2}, digits=10)
+        0.6666666667
+        >>> A.evaluate({"lambda": 1e-20, "mu": 3}, digits=3)
+        0.99999999999999999999667
+        """
+        return self._evaluator.digits(self._scope.point(values), digits)[0]
+
+    def lambdify(
+        self,
+        parameters: Parameter | Iterable[Parameter],
+        backend: Literal["numpy", "mpmath"] = "numpy",
+    ) -> Callable[..., Any]:
+        """Return a function that keeps full relative accuracy, and broadcasts its arguments.
+
+        Parameters
+        ----------
+        parameters : parameter or iterable of parameters
+            The function's arguments, in order. The others keep their defaults.
+        backend : {"numpy", "mpmath"}
+            Doubles, or mpmath numbers at mpmath's precision at the time of the call.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> f = sa.Formula("1 - mu/(lambda + mu)").lambdify(["lambda", "mu"])
+        >>> f([1e-18, 1], 1)
+        array([1.e-18, 5.e-01])
+        """
+        from symavail.formula.functions import lambdify  # NumPy is slow to import.
+
+        return lambdify(self._root, self._scope, self._scope.find(parameters), backend)
+
+    def subs(self, values: Values) -> Formula:
+        """Replace parameters, all at once, by numbers, expressions or formulas.
+
+        Parameters
+        ----------
+        values : mapping
+            What stands for each parameter. A rate that becomes zero leaves the model.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> A = sa.Formula("mu/(lambda + mu)")
+        >>> A.subs({"lambda": "1/MTTF", "mu": "1/MTTR"}).expr
+        MTTF/(MTTF + MTTR)
+        """
+        given = self._scope.keyed(values)
+        scope = self._scope.without(given)
+        visible = Namespace(scope.symbols)
+        for value in given.values():
+            visible.notice(value)
+        known = Scope(visible.symbols + tuple(s for s in given if s.name not in visible))
+        nodes = {}
+        for symbol, value in given.items():
+            with located(f"the value of {symbol.name!r}"):
+                nodes[symbol], its_scope = _operand(value, known)
+            scope |= its_scope
+        [root] = substitute([self._root], nodes)
+        check_assumptions({s: Namespace().read(x.data) for s, x in nodes.items() if _is_number(x)})
+        kept = {s: x for s, x in self._scope.defaults.items() if s in scope.symbols}
+        return from_circuit(
+            root, Scope(scope.symbols, kept | scope.defaults, scope.disputed), self._name
+        )
+
+    def diff(self, *parameters: Parameter | int) -> Formula:
+        """Return a partial derivative.
+
+        Parameters
+        ----------
+        *parameters : parameter or int
+            As in SymPy: ``diff(x, y)`` is the mixed derivative, ``diff(x, 2)`` the second.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Formula("mu/(lambda + mu)").diff("lambda", 2).expr
+        2*mu/(lambda + mu)**3
+        """
+        symbols = _differentiation_order(self._scope, parameters)
+        root = self._root
+        for symbol in symbols:
+            root = derivative(root, symbol)
+        return from_circuit(root, self._scope, f"derivative of {self._name}")
+
+    def sensitivity(self, parameter: Parameter, scaled: bool = False) -> Formula:
+        """Return ∂Y/∂θ or, scaled, (θ/Y)·∂Y/∂θ.
+
+        Parameters
+        ----------
+        parameter : sympy.Symbol or str
+            The parameter θ. If several rates use it, they all vary with it.
+        scaled : bool
+            Whether to give the relative change in Y for a relative change in θ.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Formula("mu/(lambda + mu)").sensitivity("lambda", scaled=True).expr
+        -lambda/(lambda + mu)
+        """
+        [symbol] = self._scope.find([parameter])
+        root = derivative(self._root, symbol)
+        if scaled:
+            root = variable(symbol) * root / self._root
+        return from_circuit(root, self._scope, f"sensitivity of {self._name}")
+
+    def series(self, small: Parameter | Iterable[Parameter], order: int = 3) -> Formula:
+        """Expand around zero in one or several small parameters.
+
+        Parameters
+        ----------
+        small : parameter or iterable of parameters
+            The parameters that tend to zero, in fixed proportions.
+        order : int
+            Terms of this total degree and above are dropped, as in SymPy.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Formula("lambda/(lambda + mu)").series("lambda", 3).expr
+        -lambda**2/mu**2 + lambda/mu
+        """
+        if isinstance(order, bool) or not isinstance(order, int | sympy.Integer):
+            raise InputError(f"the order of a series must be a whole number, not {order!r}")
+        root = asymptotics.series(self._root, self._scope.find(small), int(order))
+        return from_circuit(root, self._scope, f"series of {self._name}")
+
+    def leading_term(self, small: Parameter | Iterable[Parameter], *more: Parameter) -> Formula:
+        """Return the terms of lowest total degree in one or several small parameters.
+
+        Parameters
+        ----------
+        small : parameter or iterable of parameters
+            The parameters that tend to zero, in fixed proportions.
+        *more : parameter
+            Further small parameters.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Formula("1 - mu/(a + mu) * mu/(b + mu)").leading_term("a", "b").expr
+        (a + b)/mu
+        """
+        symbols = self._scope.find([*self._scope.find(small), *more])
+        root = asymptotics.series(self._root, symbols, None)
+        return from_circuit(root, self._scope, f"leading term of {self._name}")
+
+    def __add__(self, other: object) -> Formula:
+        return self._combine(other, ARITHMETIC["+"])
+
+    def __radd__(self, other: object) -> Formula:
+        return self._combine(other, lambda a, b: b + a)
+
+    def __sub__(self, other: object) -> Formula:
+        return self._combine(other, ARITHMETIC["-"])
+
+    def __rsub__(self, other: object) -> Formula:
+        return self._combine(other, lambda a, b: b - a)
+
+    def __mul__(self, other: object) -> Formula:
+        return self._combine(other, ARITHMETIC["*"])
+
+    def __rmul__(self, other: object) -> Formula:
+        return self._combine(other, lambda a, b: b * a)
+
+    def __truediv__(self, other: object) -> Formula:
+        return self._combine(other, ARITHMETIC["/"])
+
+    def __rtruediv__(self, other: object) -> Formula:
+        return self._combine(other, lambda a, b: b / a)
+
+    def __pow__(self, other: object) -> Formula:
+        return self._combine(other, _power)
+
+    def __rpow__(self, other: object) -> Formula:
+        return self._combine(other, lambda a, b: _power(b, a))
+
+    def __neg__(self) -> Formula:
+        return from_circuit(-self._root, self._scope)
+
+    def __pos__(self) -> Formula:
+        return self
+
+    def __float__(self) -> float:
+        return float(self.evaluate(digits=17))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_circuit, (self._root, self._scope, self._name)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._root, self._name, self.parameters)
+
+    def _repr_latex_(self) -> str | None:
+        return display.as_latex(self._root)
+
+    def _sympy_(self) -> sympy.Expr:
+        return self.expr
+
+    def _latex(self, printer: Any) -> Any:
+        with any_integer_length():
+            return printer._print(self.expr)
+
+    _sympystr = _pretty = _latex
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator([self._root], self._scope)
+
+    def _combine(self, other: object, operation: Callable[[Node, Node], Node]) -> Formula:
+        node, scope = _operand(other, self._scope)
+        return from_circuit(operation(self._root, node), self._scope | scope)
+
+
+def from_circuit(root: Node, scope: Scope, name: str = "formula") -> Formula:
+    """Make a formula of a circuit; this is how models return their measures."""
+    formula = object.__new__(Formula)
+    formula._root, formula._scope, formula._name = root, scope, name
+    return formula
+
+
+def scope_of(formula: Formula) -> Scope:
+    """Return what reads a user's values for a formula."""
+    return formula._scope
+
+
+def evaluate_together(
+    formulas: Mapping[Any, Formula], values: Values | None, digits: int
+) -> dict[Any, mpmath.mpf]:
+    """Evaluate formulas of one model in a single pass over the parts that they share."""
+    scope = Scope()
+    for formula in formulas.values():
+        scope = formula._scope | scope
+    evaluator = Evaluator([formula._root for formula in formulas.values()], scope)
+    return dict(zip(formulas, evaluator.digits(scope.point(values), digits), strict=True))
+
+
+def _operand(value: object, known: Scope) -> tuple[Node, Scope]:
+    """Read a formula, expression, text or number. Names in text refer to `known` symbols."""
+    if isinstance(value, Formula):
+        return value._root, value._scope
+    expression = Namespace(known.symbols if isinstance(value, str) else ()).read(value)
+    return to_circuit(expression), Scope.of(expression)
+
+
+def _is_number(node: Node) -> bool:
+    return node.op == "constant"
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    if _is_number(exponent) and exponent.data.q == 1:
+        growth.check_exponent(sympy.Integer(exponent.data.p))
+        return base ** int(exponent.data.p)
+    return call(placeholder(0) ** placeholder(1), [base, exponent])
+
+
+def _differentiation_order(scope: Scope, given: Iterable[Parameter | int]) -> list[sympy.Symbol]:
+    """Read SymPy's way to ask for derivatives, in which a count follows its parameter."""
+    counts: list[list[Any]] = []
+    for item in given:
+        if counts and isinstance(item, int | sympy.Integer):
+            if item < 0:
+                raise InputError(f"cannot differentiate {item} times")
+            counts[-1][1] = int(item)
+        else:
+            counts.append([scope.find([item])[0], 1])
+    if not counts:
+        raise InputError("name a parameter to differentiate by")
+    if sum(count for _, count in counts) > limits.DERIVATIVE_ORDER:
+        raise LimitError(f"derivatives are limited to order {limits.DERIVATIVE_ORDER}")
+    return [symbol for symbol, count in counts for _ in range(count)]

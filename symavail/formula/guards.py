@@ -1,0 +1,103 @@
+"""Guards keep rates and probabilities from being negative, and notice when they vanish."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import mpmath
+import sympy
+
+from symavail.algebra.circuit import (
+    CALL,
+    CONSTANT,
+    GUARD,
+    VARIABLE,
+    ZERO,
+    Node,
+    postorder,
+    rebuild,
+    rewrite,
+)
+from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.numbers import printed
+from symavail.algebra.recipes import built
+from symavail.algebra.signs import declared_sign, signs
+from symavail.algebra.translation import to_circuit
+from symavail.errors import InputError, UndefinedError, shorten
+from symavail.formula.constants import proven_digits
+from symavail.formula.expansion import closed_form
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a guard watches: its place in the model, and the expression that stood there."""
+
+    place: str
+    expression: sympy.Expr
+
+    def error(self, problem: str, value: object = None) -> InputError:
+        """Make the error for a value that this quantity must not take."""
+        shown = shorten(printed(self.expression))
+        if value is not None and self.expression.free_symbols:
+            shown += f" = {value}"
+        return InputError(f"{self.place} is {problem}: {shown}")
+
+
+def guarded(expression: sympy.Expr, place: str) -> Node:
+    """Translate a quantity that must not be negative. One that is always zero gives `ZERO`."""
+    return _settle(to_circuit(expression), Quantity(place, expression))
+
+
+def guards_in(roots: Sequence[Node]) -> list[Node]:
+    """List the guards under `roots`, including those of parts that are not built."""
+    return [node for node in postorder(roots) if node.op == GUARD]
+
+
+def substitute(roots: Sequence[Node], values: Mapping[sympy.Symbol, Node]) -> list[Node]:
+    """Put circuits in for parameters, all at once, and check the guards that they change."""
+
+    def rule(node: Node, args: tuple[Node, ...]) -> Node:
+        if node.op == VARIABLE:
+            return values.get(node.data, node)
+        if node.op == GUARD and args != node.args:
+            return _settle(args[0], node.data)
+        return rebuild(node, args)
+
+    return rewrite(roots, rule)
+
+
+def _settle(value: Node, quantity: Quantity) -> Node:
+    """Guard `value`, unless it is known to be zero, positive or not allowed."""
+    if value.op == CONSTANT and value.data >= 0:
+        return value
+    [circuit] = built([value])
+    nodes = postorder([circuit])
+    symbolic = any(node.op == VARIABLE for node in nodes)
+    try:
+        if not symbolic:
+            return _settle_number(value, circuit, quantity)
+        if any(node.op == CALL and node.data is sympy.oo for node in nodes):
+            expression = closed_form(circuit)
+            if expression.has(sympy.oo, -sympy.oo):
+                raise quantity.error("infinite")
+            return _settle(to_circuit(expression), quantity)
+    except UndefinedError:
+        raise quantity.error("undefined, by a division by zero or the like") from None
+    if is_zero(circuit):
+        return ZERO
+    if signs([circuit], _presumed_sign)[circuit] < 0:
+        raise quantity.error("negative")
+    return Node(GUARD, (value,), quantity)
+
+
+def _settle_number(value: Node, circuit: Node, quantity: Quantity) -> Node:
+    [number] = proven_digits([circuit], {}, 6)
+    if number < 0:
+        raise quantity.error("negative", number)
+    if mpmath.isinf(number):
+        raise quantity.error("infinite")
+    return value if number else ZERO
+
+
+def _presumed_sign(symbol: sympy.Symbol) -> int:
+    """Take a symbol that has no assumptions to be positive, so that the rate -x is refused."""
+    return 1 if symbol.is_real is None else declared_sign(symbol)

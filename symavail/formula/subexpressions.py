@@ -1,0 +1,63 @@
+"""Write a circuit as a list of named subexpressions, which never needs an expansion."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from itertools import count
+
+import sympy
+
+from symavail.algebra.circuit import (
+    ARITHMETIC,
+    CALL,
+    Node,
+    call,
+    constant,
+    fill,
+    postorder,
+    variable,
+)
+from symavail.algebra.numbers import to_rational
+from symavail.algebra.program import Program
+from symavail.algebra.recipes import built
+
+_LEAVES_PER_LINE = 12
+
+
+def subexpressions(root: Node, taken: Collection[str]) -> list[tuple[sympy.Symbol, sympy.Expr]]:
+    """Name what is used twice or has grown long, avoiding the names that are `taken`."""
+    program = Program(built([root]))
+    # Running the program on nodes merges the parts that are equal.
+    [circuit] = program.run({x: variable(x) for x in program.symbols}, constant, call)
+    nodes = postorder([circuit])
+    uses = Counter(arg for node in nodes for arg in node.args)
+    names = _names(taken)
+    lines: list[tuple[sympy.Symbol, sympy.Expr]] = []
+    written: dict[Node, sympy.Expr] = {}
+    leaves: dict[Node, int] = {}
+    for node in nodes:
+        written[node] = _write(node, [written[arg] for arg in node.args])
+        leaves[node] = (sum(leaves[arg] for arg in node.args) or 1) + (node.op == CALL)
+        worth_a_name = uses[node] > 1 or leaves[node] > _LEAVES_PER_LINE
+        if node is circuit or (worth_a_name and not _is_simple(written[node])):
+            lines.append((next(names), written[node]))
+            written[node], leaves[node] = lines[-1][0], 1
+    return lines
+
+
+def _is_simple(expression: sympy.Expr) -> bool:
+    """Tell a rate such as 1/MTTF or 2*lam, which reads better in place than behind a name."""
+    number, rest = expression.as_coeff_Mul(rational=True)
+    base, exponent = rest.as_base_exp()
+    return bool(base.is_Atom and exponent.is_Integer and max(abs(number.p), number.q) < 10**9)
+
+
+def _names(taken: Collection[str]) -> Iterator[sympy.Symbol]:
+    return (sympy.Symbol(f"x{index}") for index in count(1) if f"x{index}" not in taken)
+
+
+def _write(node: Node, arguments: list[sympy.Expr]) -> sympy.Expr:
+    if node.op in ARITHMETIC:
+        return ARITHMETIC[node.op](*arguments)
+    if node.op == CALL:
+        return fill(node.data, arguments)
+    return node.data if isinstance(node.data, sympy.Symbol) else to_rational(node.data)

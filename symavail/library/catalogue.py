@@ -1,0 +1,52 @@
+"""The library's models are the TOML files in the folder beside this one."""
+
+from pathlib import Path
+
+from symavail.errors import unknown
+from symavail.markov.chain import MarkovChain
+from symavail.readwrite import loading
+from symavail.readwrite.text import read_text
+from symavail.readwrite.toml_file import parse_document
+
+
+def models() -> dict[str, str]:
+    """Return the name and a line of description of every library model.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.library.models()["two-state"]
+    'One unit that fails and is repaired'
+    """
+    return {name: parse_document(read_text(x))["description"] for name, x in _files().items()}
+
+
+def path(name: str) -> Path:
+    """Return the file of a library model, to read or to copy as a start for your own.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.library.path("two-state").name
+    'two-state.toml'
+    """
+    files = _files()
+    if not isinstance(name, str) or name not in files:
+        raise unknown("library model", name, files)
+    return files[name]
+
+
+def load(name: str) -> MarkovChain:
+    """Return a library model, with its source's values as defaults.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.library.load("network-spare-router").availability().evaluate(digits=9)
+    0.999906968
+    """
+    return loading.load(path(name))
+
+
+def _files() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(Path(__file__).with_name("models").glob("*.toml"))}

@@ -1,0 +1,20 @@
+"""The stated limits. docs/limits.md explains each one."""
+
+from typing import Final
+
+STATES: Final = 250_000
+TRANSITIONS_PER_STATE: Final = 20
+ELIMINATION_OPERATIONS: Final = 2_000_000
+
+FILE_BYTES: Final = 100_000_000
+EXPRESSION_LENGTH: Final = 100_000
+EXPRESSION_NESTING: Final = 50
+EXPONENT: Final = 10_000
+NUMBER_DIGITS: Final = 20_000
+
+DIGITS: Final = 100_000
+SERIES_TERMS: Final = 64
+DERIVATIVE_ORDER: Final = 8
+
+EXPANSION_SECONDS: Final = 4.0
+EXPANSION_TERMS: Final = 200_000

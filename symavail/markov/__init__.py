@@ -1,0 +1,1 @@
+"""Continuous-time Markov chains, and the methods that solve them."""

@@ -1,0 +1,129 @@
+"""Put independent chains side by side."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import sympy
+
+from symavail import limits
+from symavail.errors import InputError, shorten
+from symavail.formula.values import Scope
+from symavail.markov.chain import MarkovChain
+from symavail.markov.states import Selection, State, check_size
+
+
+def compose(
+    *chains: MarkovChain,
+    up: Selection | None = None,
+    at_least: int | None = None,
+    max_states: int = limits.STATES,
+) -> MarkovChain:
+    """Make one chain of several that run independently.
+
+    Its states are tuples, with one state of each part. Rewards of one name add up. By default
+    it is up when all its parts are.
+
+    Parameters
+    ----------
+    *chains : MarkovChain
+        The parts. A chain that is given twice stands for two like units.
+    up : iterable of tuples, or function of a tuple, optional
+        The up states of the whole.
+    at_least : int, optional
+        Instead of `up`, how many parts must be up.
+    max_states : int
+        The limit on the number of states.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> unit = sa.library.load("two-state")
+    >>> sa.compose(unit, unit, unit, at_least=2).unavailability()
+    lambda**2*(lambda + 3*mu)/(lambda + mu)**3
+    """
+    if not chains or not all(isinstance(chain, MarkovChain) for chain in chains):
+        raise InputError(f"compose takes one or more chains, not {shorten(repr(chains))}")
+    size = math.prod(len(chain.states) for chain in chains)
+    check_size(size, sum(size // len(x.states) * len(x.transitions) for x in chains), max_states)
+    states = list(product(*(chain.states for chain in chains)))
+    scope = Scope()
+    for chain in chains:
+        scope |= Scope(chain.parameters, chain.defaults)
+    if scope.disputed:
+        names = ", ".join(sorted(repr(symbol.name) for symbol in scope.disputed))
+        raise InputError(f"the chains share {names}, but give different defaults; rename one")
+    starts = product(*(chain.initial.items() for chain in chains))
+    moves = list(_moves(chains, states))
+    return MarkovChain(
+        [(source, target, rate) for _, source, target, rate in moves],
+        _up_states(chains, up, at_least),
+        {tuple(s for s, _ in start): sympy.Mul(*(p for _, p in start)) for start in starts},
+        states=states,
+        state_rewards=_state_rewards(chains, states),
+        transition_rewards=_transition_rewards(chains, moves),
+        defaults=scope.defaults,
+        max_states=max_states,
+    )
+
+
+_Move = tuple[int, State, State, sympy.Expr]  # the part that moves, source, target, rate
+
+
+def _moves(chains: Sequence[MarkovChain], states: list[State]) -> Iterator[_Move]:
+    leaving: list[dict[State, list[tuple[State, sympy.Expr]]]] = [{} for _ in chains]
+    for chain, table in zip(chains, leaving, strict=True):
+        for source, target, rate in chain.transitions:
+            table.setdefault(source, []).append((target, rate))
+    for state in states:
+        for part, table in enumerate(leaving):
+            for target, rate in table.get(state[part], ()):
+                yield part, state, (*state[:part], target, *state[part + 1 :]), rate
+
+
+def _up_states(
+    chains: Sequence[MarkovChain], up: Selection | None, at_least: int | None
+) -> Selection | None:
+    if up is not None:
+        if at_least is not None:
+            raise InputError("give either up or at_least, not both")
+        return up
+    if any(chain.up is None for chain in chains):
+        if at_least is not None:
+            raise InputError("at_least needs the up states of every part")
+        return None
+    needed = len(chains) if at_least is None else at_least
+    if needed not in range(len(chains) + 1):
+        raise InputError(f"at_least must be a whole number from 0 to {len(chains)}, not {needed!r}")
+    working = [set(chain.up or ()) for chain in chains]
+    return lambda state: sum(x in good for x, good in zip(state, working, strict=True)) >= needed
+
+
+def _state_rewards(chains: Sequence[MarkovChain], states: list[State]) -> Mapping[str, Any]:
+    rewards: dict[str, dict[State, Any]] = {}
+    for part, chain in enumerate(chains):
+        for name, table in chain.state_rewards.items():
+            whole = rewards.setdefault(name, dict.fromkeys(states, 0))
+            for state in states:
+                whole[state] += table.get(state[part], 0)
+    return rewards
+
+
+def _transition_rewards(chains: Sequence[MarkovChain], moves: list[_Move]) -> Mapping[str, Any]:
+    tables = [chain.transition_rewards for chain in chains]
+    rewards = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        # Loops of different parts share one pair of states, which earns their weighted mean.
+        earnings: dict[tuple[State, State], list[tuple[sympy.Expr, Any]]] = {}
+        for part, source, target, rate in moves:
+            amount = tables[part].get(name, {}).get((source[part], target[part]), 0)
+            earnings.setdefault((source, target), []).append((rate, amount))
+        rewards[name] = {pair: _mean(ways) for pair, ways in earnings.items()}
+    return rewards
+
+
+def _mean(ways: list[tuple[sympy.Expr, Any]]) -> Any:
+    if len({amount for _, amount in ways}) == 1:
+        return ways[0][1]
+    return sum(rate * amount for rate, amount in ways) / sum(rate for rate, _ in ways)

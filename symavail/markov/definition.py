@@ -1,0 +1,201 @@
+"""Read and check what a user says of a chain. Nothing is rescaled or repaired."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from symavail.algebra.circuit import GUARD, ONE, ZERO, Node, total
+from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.numbers import printed
+from symavail.algebra.signs import signs
+from symavail.algebra.symbols import Namespace
+from symavail.algebra.translation import to_circuit
+from symavail.errors import InputError, located, shorten, unknown
+from symavail.formula.evaluation import at
+from symavail.formula.guards import guarded
+from symavail.formula.values import Scope, Values, number_for
+from symavail.markov.graph import Column
+from symavail.markov.measures import Layout
+from symavail.markov.states import Selection, State, StateSpace, check_size, show
+
+Transition = tuple[State, State, Any]
+StateRewards = Mapping[str, Mapping[State, Any] | Callable[[State], Any]]
+TransitionRewards = Mapping[str, Mapping[tuple[State, State], Any] | Callable[[State, State], Any]]
+
+
+class Definition:
+    """A chain with numbered states and exact expressions, and the circuit that lays it out."""
+
+    def __init__(
+        self,
+        transitions: Iterable[Transition],
+        up: Selection | None,
+        initial: Any,
+        states: Iterable[State] | None,
+        state_rewards: StateRewards,
+        transition_rewards: TransitionRewards,
+        defaults: Values,
+        max_states: int,
+    ) -> None:
+        self.space = StateSpace(states)
+        arcs = self._number(transitions, max_states)
+        self.states = tuple(self.space)
+        with located("up"):
+            self.up = None if up is None else self.space.select(up)
+        with located("initial"):
+            starts = self._starts(initial)
+        earned = self._state_rewards(state_rewards)
+        impulses = self._transition_rewards(transition_rewards, arcs)
+
+        # Symbols come first, so that names in text refer to them.
+        self._names = Namespace()
+        tables: list[Mapping[Any, Any]] = [starts, *earned.values(), *impulses.values()]
+        given = [rate for _, _, rate in arcs] + [x for table in tables for x in table.values()]
+        for value in {id(value): value for value in [*given, *defaults]}.values():
+            self._names.notice(value)
+
+        self._slots: dict[sympy.Expr, int] = {}
+        self._nodes: list[Node] = []
+        self.transitions = self._read_rates(arcs)
+        self.initial = self._read_initial(starts)
+        self.state_rewards = self._read_rewards(earned, lambda i: show(self.states[i]))
+        self.transition_rewards = self._read_rewards(impulses, lambda pair: self._arrow(*pair))
+        self.scope = self._read_defaults(defaults)
+        self.solver = Layout(
+            len(self.states),
+            [(i, j, self._slots[rate]) for i, j, rate in self.transitions],
+            [(i, self._slots[chance]) for i, chance in self.initial.items()],
+        ).of(*self._nodes)
+
+    def reward(self, name: str) -> Column:
+        """Return the rate at which each state earns a reward, its transitions included."""
+        known = self.state_rewards.keys() | self.transition_rewards.keys()
+        if not isinstance(name, str) or name not in known:
+            raise unknown("reward", name, sorted(known))
+        column = {i: to_circuit(x) for i, x in self.state_rewards.get(name, {}).items()}
+        impulses = self.transition_rewards.get(name, {})
+        for i, j, rate in self.transitions:
+            if (i, j) in impulses:
+                earning = self._nodes[self._slots[rate]] * to_circuit(impulses[i, j])
+                column[i] = column.get(i, ZERO) + earning
+        return column
+
+    def _arrow(self, source: int, target: int) -> str:
+        return f"{show(self.states[source])} -> {show(self.states[target])}"
+
+    def _number(
+        self, transitions: Iterable[Transition], max_states: int
+    ) -> list[tuple[int, int, Any]]:
+        if isinstance(transitions, str | sympy.MatrixBase) or not isinstance(transitions, Iterable):
+            raise InputError(
+                "transitions must be a list of (source, target, rate); "
+                "use from_generator for a matrix, and symavail.load for a file"
+            )
+        arcs = []
+        for count, transition in enumerate(transitions, 1):
+            try:
+                if not isinstance(transition, tuple | list) or len(transition) != 3:
+                    raise InputError(f"expected (source, target, rate), not {show(transition)}")
+                source, target, rate = transition
+                arcs.append((self.space.add(source), self.space.add(target), rate))
+            except InputError as error:
+                raise type(error)(f"transition {count}: {error}") from None
+            check_size(len(self.space), count, max_states)
+        if not self.space:
+            raise InputError("the chain has no states")
+        check_size(len(self.space), len(arcs), max_states)
+        return arcs
+
+    def _starts(self, initial: Any) -> dict[int, Any]:
+        if isinstance(initial, Mapping):
+            return {self.space.find(state): chance for state, chance in initial.items()}
+        return {0 if initial is None else self.space.find(initial): 1}
+
+    def _state_rewards(self, rewards: StateRewards) -> dict[str, dict[int, Any]]:
+        tables = {}
+        for name, reward in _named(rewards, "state_rewards"):
+            with located(f"the state reward {name!r}"):
+                if callable(reward):
+                    tables[name] = dict(enumerate(map(reward, self.states)))
+                else:
+                    tables[name] = {self.space.find(state): x for state, x in reward.items()}
+        return tables
+
+    def _transition_rewards(
+        self, rewards: TransitionRewards, arcs: list[tuple[int, int, Any]]
+    ) -> dict[str, dict[tuple[int, int], Any]]:
+        states = self.states
+        pairs = {(states[i], states[j]): (i, j) for i, j, _ in arcs} if rewards else {}
+        tables = {}
+        for name, reward in _named(rewards, "transition_rewards"):
+            table = {pair: reward(*pair) for pair in pairs} if callable(reward) else reward
+            with located(f"the transition reward {name!r}"):
+                for pair in table.keys() - pairs.keys():
+                    raise unknown("transition", pair, pairs)
+            tables[name] = {pairs[pair]: value for pair, value in table.items()}
+        return tables
+
+    def _read_guarded(self, value: object, place: str) -> sympy.Expr:
+        with located(place):
+            expression = self._names.read(value)
+        if expression not in self._slots:
+            self._slots[expression] = len(self._nodes)
+            self._nodes.append(guarded(expression, place))
+        return expression
+
+    def _read_rates(self, arcs: list[tuple[int, int, Any]]) -> list[tuple[int, int, sympy.Expr]]:
+        read: dict[object, sympy.Expr] = {}
+        transitions = []
+        for i, j, rate in arcs:
+            key = rate if isinstance(rate, str) else id(rate)
+            if key not in read:
+                read[key] = self._read_guarded(rate, f"the rate of {self._arrow(i, j)}")
+            transitions.append((i, j, read[key]))
+        return transitions
+
+    def _read_initial(self, starts: dict[int, Any]) -> dict[int, sympy.Expr]:
+        initial = {
+            i: self._read_guarded(chance, f"the initial probability of {show(self.states[i])}")
+            for i, chance in starts.items()
+        }
+        if not is_zero(total(map(to_circuit, initial.values())) - ONE):
+            found = shorten(printed(sympy.Add(*initial.values())))
+            raise InputError(f"the initial probabilities sum to {found}, not to 1")
+        return initial
+
+    def _read_rewards(
+        self, tables: dict[str, dict[Any, Any]], describe: Callable[[Any], str]
+    ) -> dict[str, dict[Any, sympy.Expr]]:
+        rewards: dict[str, dict[Any, sympy.Expr]] = {name: {} for name in tables}
+        for name, table in tables.items():
+            for key, value in table.items():
+                with located(f"the reward {name!r} of {describe(key)}"):
+                    # A test, such as `state == "down"`, counts as 1 or 0.
+                    amount = self._names.read(int(value) if isinstance(value, bool) else value)
+                if amount != 0:
+                    rewards[name][key] = amount
+        return rewards
+
+    def _read_defaults(self, defaults: Values) -> Scope:
+        with located("defaults"):
+            given = Scope(self._names.symbols).keyed(defaults)
+        numbers = {symbol: number_for(symbol, value) for symbol, value in given.items()}
+        # Only a guard whose sign is in doubt can be broken by positive values.
+        values = [node.args[0] for node in self._nodes if node.op == GUARD] if numbers else []
+        sign = signs(values)
+        if not all(sign[x] > 0 for x in values) or not all(x > 0 for x in numbers.values()):
+            at(self._nodes, numbers)
+        return Scope(tuple(dict.fromkeys([*numbers, *self._names.symbols])), numbers)
+
+
+def _named(rewards: Mapping[str, Any], argument: str) -> Iterable[tuple[str, Any]]:
+    for name, reward in rewards.items():
+        if not isinstance(name, str) or not (callable(reward) or isinstance(reward, Mapping)):
+            raise InputError(
+                f"{argument} maps each reward's name to a mapping or a function, "
+                f"not {show(name)} to {show(reward)}"
+            )
+    return rewards.items()

@@ -1,0 +1,109 @@
+"""State elimination in the form of Grassmann, Taksar and Heyman.
+
+Removing state k, whose exit rate is s = Σ_j q_kj, leaves a chain with the rates
+
+    q_ij + q_ik · q_kj / s,
+
+and the time that it spent in k is w_k = Σ_i w_i · q_ik / s. Because s is a sum and never a
+diagonal entry, nothing is subtracted, and every result keeps its relative accuracy.
+
+Grassmann, Taksar and Heyman, Operations Research 33(5), 1985.
+"""
+
+import heapq
+from collections.abc import Collection
+
+from symavail import limits
+from symavail.algebra.circuit import ONE, ZERO, Node, total
+from symavail.errors import LimitError
+from symavail.markov.graph import Column, Rates
+
+
+class Elimination:
+    """The time in each state per unit of time in `root`, found by removing all the others.
+
+    Without a `root`, the state that is cheapest to keep is chosen. `sinks` are absorbing
+    states; they stay, and no time is counted in them.
+    """
+
+    def __init__(self, rates: Rates, root: int | None = None, sinks: Collection[int] = ()) -> None:
+        order = _minimum_degree_order(rates, {root, *sinks})
+        self._root = order.pop() if root is None else root
+        rows = {state: dict(row) for state, row in rates.items()}
+        sources = _sources(rates)
+        self._steps: list[tuple[int, Column, Node]] = []
+        for state in order:
+            row = rows.pop(state)
+            exit_rate = total(row.values())
+            jumps = {j: rate / exit_rate if len(row) > 1 else ONE for j, rate in row.items()}
+            inflow = {source: rows[source].pop(state) for source in sorted(sources.pop(state))}
+            for target, chance in jumps.items():
+                sources[target].remove(state)
+                for source, rate in inflow.items():
+                    if source != target:
+                        rows[source][target] = rows[source].get(target, ZERO) + rate * chance
+                        sources[target].add(source)
+            self._steps.append((state, inflow, exit_rate))
+
+    def weights(self) -> Column:
+        """Return the time in every state, by putting the states back in reverse order."""
+        weights = {self._root: ONE}
+        for state, inflow, exit_rate in reversed(self._steps):
+            weights[state] = total(weights[i] * rate for i, rate in inflow.items()) / exit_rate
+        return weights
+
+    def earned(self, reward: Column) -> Node:
+        """Return Σ w_k · reward_k, by handing each state's reward to those that lead to it.
+
+        The polynomials on the way are smaller than those in `weights`.
+        """
+        reward = dict(reward)
+        for state, inflow, exit_rate in self._steps:
+            per_visit = reward.pop(state, ZERO) / exit_rate
+            for source, rate in inflow.items():
+                reward[source] = reward.get(source, ZERO) + rate * per_visit
+        return reward.get(self._root, ZERO)
+
+
+def _sources(rates: Rates) -> dict[int, set[int]]:
+    sources: dict[int, set[int]] = {state: set() for state in rates}
+    for state, row in rates.items():
+        for target in row:
+            sources[target].add(state)
+    return sources
+
+
+def _minimum_degree_order(rates: Rates, kept: Collection[int | None]) -> list[int]:
+    """Order states so that each has the fewest pairs of a way in and a way out at its turn."""
+    targets = {state: set(row) for state, row in rates.items()}
+    sources = _sources(rates)
+
+    def cost(state: int) -> tuple[int, int]:
+        return len(sources[state]) * len(targets[state]), -state
+
+    heap = [cost(state) for state in rates if state not in kept]
+    heapq.heapify(heap)
+    order: list[int] = []
+    operations = 0
+    while heap:
+        entry = heapq.heappop(heap)
+        state = -entry[1]
+        if state not in targets or entry != cost(state):
+            continue
+        operations += 2 * entry[0]
+        if operations > limits.ELIMINATION_OPERATIONS:
+            raise LimitError(
+                f"eliminating {len(rates):,} states takes more than the limit of "
+                f"{limits.ELIMINATION_OPERATIONS:,} operations; give like units the same rates, "
+                "so that they can be lumped, or leave out states with many failures"
+            )
+        order.append(state)
+        before, after = sources.pop(state), targets.pop(state)
+        for near, neighbours, far in ((before, targets, after), (after, sources, before)):
+            for other in near:
+                neighbours[other] |= far
+                neighbours[other] -= {state, other}
+        for other in before | after:
+            if other not in kept:
+                heapq.heappush(heap, cost(other))
+    return order

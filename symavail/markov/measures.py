@@ -1,0 +1,181 @@
+"""The measures of a chain, as recipes that solve it when a formula is first used."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import sympy
+
+from symavail.algebra.circuit import (
+    INFINITY,
+    OBJECT,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Node,
+    call,
+    placeholder,
+    total,
+)
+from symavail.algebra.fingerprint import fingerprint
+from symavail.algebra.recipes import Recipe
+from symavail.markov.absorption import Absorption
+from symavail.markov.graph import Column, Rates, closed_classes
+from symavail.markov.long_run import LongRun
+from symavail.markov.occupancy import Method
+
+Result = tuple[Node, Sequence[str]]
+"""A circuit, and the methods that found it."""
+
+States = frozenset[int]
+_Kept = TypeVar("_Kept")
+
+
+@dataclass(frozen=True)
+class Layout(Recipe):
+    """Which argument is the rate of each transition and the probability of each start.
+
+    It builds a `Solver`, which all the measures of the chain share.
+    """
+
+    size: int
+    transitions: list[tuple[int, int, int]]
+    starts: list[tuple[int, int]]
+
+    def build(self, args: Sequence[Node]) -> Node:
+        """Lay out the chain, without the transitions whose rates are zero."""
+        rates: Rates = {state: {} for state in range(self.size)}
+        for source, target, slot in self.transitions:
+            if source != target and args[slot] is not ZERO:
+                rates[source][target] = rates[source].get(target, ZERO) + args[slot]
+        initial = {state: args[slot] for state, slot in self.starts if args[slot] is not ZERO}
+        return Node(OBJECT, data=Solver(rates, initial))
+
+
+@dataclass(frozen=True)
+class Measure(Recipe):
+    """A method of `Solver`. The arguments are the solver, then the rewards of `rewarded` states."""
+
+    solve: Callable[..., Result]
+    options: tuple[Any, ...]
+    rewarded: tuple[int, ...] | None = None
+
+    def build(self, args: Sequence[Node]) -> Node:
+        """Solve the chain for this measure."""
+        return self._result(args)[0]
+
+    def methods(self, args: Sequence[Node]) -> Sequence[str]:
+        """Name the methods that solve the chain."""
+        return self._result(args)[1]
+
+    def _result(self, args: Sequence[Node]) -> Result:
+        if self.rewarded is None:
+            return self.solve(args[0].data, *self.options)
+        reward = dict(zip(self.rewarded, args[1:], strict=True))
+        return self.solve(args[0].data, reward, *self.options)
+
+
+class Solver:
+    """A chain at given rates, with the solutions found so far."""
+
+    def __init__(self, rates: Rates, initial: Column) -> None:
+        self._rates = rates
+        self._initial = initial
+        self._kept: dict[Hashable, Any] = {}
+
+    def recurrent(self) -> States:
+        """Find the states of the closed classes."""
+        return frozenset(state for members in closed_classes(self._rates) for state in members)
+
+    def probability(self, state: int, method: Method) -> Result:
+        """Find the long-run probability of one state."""
+
+        def solve() -> tuple[Column, Sequence[str]]:
+            long_run = LongRun(self._rates, self._initial, method, None)
+            return long_run.distribution(), long_run.methods
+
+        distribution, methods = self._keep(("distribution", method), solve)
+        return distribution.get(state, ZERO), methods
+
+    def availability(self, up: States, method: Method) -> Result:
+        """Find the share of time in up states."""
+        long_run = self._by_condition(up, method)
+        return long_run.share(up), long_run.methods
+
+    def unavailability(self, up: States, method: Method) -> Result:
+        """Find the share of time in down states."""
+        long_run = self._by_condition(up, method)
+        return long_run.share(self._rates.keys() - up), long_run.methods
+
+    def nines(self, up: States, method: Method) -> Result:
+        """Find −log₁₀ of the unavailability."""
+        down, methods = self.unavailability(up, method)
+        if down is ZERO:
+            return INFINITY, methods
+        return -call(sympy.log(placeholder(0)) / sympy.log(10), [down]), methods
+
+    def failure_frequency(self, up: States, method: Method) -> Result:
+        """Find the rate of passing from an up state to a down state."""
+        rates = self._rates
+        failing = {i: total(q for j, q in rates[i].items() if j not in up) for i in sorted(up)}
+        long_run = self._by_condition(up, method)
+        return long_run.mean(failing), long_run.methods
+
+    def mean_up_time(self, up: States, method: Method) -> Result:
+        """Find the up time per failure."""
+        return self._per_failure(self.availability(up, method), up, method)
+
+    def mean_down_time(self, up: States, method: Method) -> Result:
+        """Find the down time per failure."""
+        return self._per_failure(self.unavailability(up, method), up, method)
+
+    def reward_rate(self, reward: Column, method: Method) -> Result:
+        """Find the long-run reward per unit of time."""
+        long_run = LongRun(
+            self._rates, self._initial, method, lambda state: fingerprint(reward.get(state, ZERO))
+        )
+        return long_run.mean(reward), long_run.methods
+
+    def absorption_probability(self, state: int, targets: States, method: Method) -> Result:
+        """Find the probability that `state` is the first of the targets to be reached."""
+
+        def solve() -> tuple[Column, Sequence[str]]:
+            order = sorted(targets)
+            absorption = Absorption(self._rates, self._initial, targets)
+            chances, methods = absorption.probabilities([[x] for x in order], method)
+            return dict(zip(order, chances, strict=True)), methods
+
+        chances, methods = self._keep(("absorption", targets, method), solve)
+        return chances[state], methods
+
+    def reward_until(self, reward: Column, targets: States, method: Method) -> Result:
+        """Find the expected reward before the first target."""
+        return Absorption(self._rates, self._initial, targets).expected(reward, method)
+
+    def time_until(self, targets: States, method: Method) -> Result:
+        """Find the expected time before the first target."""
+        every_state = dict.fromkeys(self._rates, ONE)
+        return self._keep(
+            ("time", targets, method), lambda: self.reward_until(every_state, targets, method)
+        )
+
+    def _per_failure(self, share: Result, up: States, method: Method) -> Result:
+        time, methods = share
+        frequency, _ = self.failure_frequency(up, method)
+        if frequency is ZERO:
+            return UNDEFINED if time is ZERO else INFINITY, methods
+        return time / frequency, methods
+
+    def _by_condition(self, up: States, method: Method) -> LongRun:
+        return self._keep(
+            ("condition", up, method),
+            lambda: LongRun(self._rates, self._initial, method, up.__contains__),
+        )
+
+    def _keep(self, key: Hashable, solve: Callable[[], _Kept]) -> _Kept:
+        if key not in self._kept:
+            self._kept[key] = solve()
+        result: _Kept = self._kept[key]
+        return result

@@ -1,0 +1,106 @@
+"""Where a chain spends its time: find its structure first, and eliminate only what is left."""
+
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Literal, get_args
+
+from symavail.algebra.circuit import ONE, Node, constant, total
+from symavail.markov.elimination import Elimination
+from symavail.markov.graph import Column, Rates
+from symavail.markov.independence import Product, split
+from symavail.markov.lumping import Blocks, exact_lumping, ordinary_lumping
+from symavail.markov.reversible import is_birth_death, reversible_weights
+
+Method = Literal["auto", "birth-death", "independent", "reversible", "lumping", "elimination"]
+METHODS: tuple[Method, ...] = get_args(Method)
+
+Label = Callable[[int], Hashable]
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """The time in each state, up to a common factor, and the methods that found it.
+
+    After ordinary lumping, a block's time is all given to its lowest state.
+    """
+
+    methods: tuple[str, ...]
+    weights: Callable[[], Column]
+    earned: Callable[[Column], Node]
+
+
+def stationary(rates: Rates, method: Method, label: Label | None) -> Occupancy:
+    """Solve an irreducible chain, by `method` if that applies and else by elimination.
+
+    States with equal `label` may be merged; without one, every state's own time is found.
+    """
+
+    def may_use(name: Method) -> bool:
+        return method in ("auto", name)
+
+    if len(rates) == 1:
+        return _explicit((), dict.fromkeys(rates, ONE))
+    on_a_line = may_use("birth-death") and is_birth_death(rates)
+    if not on_a_line and may_use("independent") and (product := split(rates)):
+        return _from_parts(product)
+    if (on_a_line or may_use("reversible")) and (weights := reversible_weights(rates)):
+        return _explicit(("birth-death" if on_a_line else "reversible",), weights)
+    if may_use("lumping"):
+        blocks, lumped = exact_lumping(rates) if label is None else ordinary_lumping(rates, label)
+        if len(lumped) < len(rates):
+            inner = stationary(lumped, "auto", label)
+            if label is None:
+                return _explicit(("lumping", *inner.methods), _spread(inner.weights(), blocks))
+            return _on_blocks(inner, blocks)
+    return _eliminated(Elimination(rates))
+
+
+def transient(
+    rates: Rates, root: int, sinks: Collection[int], method: Method, label: Label
+) -> Occupancy:
+    """Find the expected time in each state before a sink, per unit of time in `root`."""
+    if method != "elimination":
+        blocks, lumped = ordinary_lumping(rates, label)
+        if len(lumped) < len(rates):
+            return _on_blocks(_eliminated(Elimination(lumped, root, sinks)), blocks)
+    return _eliminated(Elimination(rates, root, sinks))
+
+
+def _explicit(methods: tuple[str, ...], weights: Column) -> Occupancy:
+    return Occupancy(methods, lambda: weights, partial(_weighted_sum, weights))
+
+
+def _weighted_sum(weights: Column, reward: Column) -> Node:
+    return total(weights[state] * value for state, value in reward.items() if state in weights)
+
+
+def _eliminated(elimination: Elimination) -> Occupancy:
+    return Occupancy(("elimination",), cache(elimination.weights), elimination.earned)
+
+
+def _on_blocks(inner: Occupancy, blocks: Blocks) -> Occupancy:
+    def earned(reward: Column) -> Node:
+        return inner.earned({state: value for state, value in reward.items() if state in blocks})
+
+    return Occupancy(("lumping", *inner.methods), inner.weights, earned)
+
+
+def _spread(weights: Column, blocks: Blocks) -> Column:
+    shares = {head: weights[head] / constant(len(block)) for head, block in blocks.items()}
+    return {state: shares[head] for head, block in blocks.items() for state in block}
+
+
+def _from_parts(product: Product) -> Occupancy:
+    """Multiply the parts' own distributions, so that the denominator stays a product."""
+    methods = ["independent"]
+    distributions = []
+    for part in product.parts:
+        occupancy = stationary(part, "auto", None)
+        weights = occupancy.weights()
+        whole = ONE if occupancy.methods[:1] == ("independent",) else total(weights.values())
+        distributions.append({state: weight / whole for state, weight in weights.items()})
+        methods += occupancy.methods
+    first, second = distributions
+    joint = {state: first[x] * second[y] for state, (x, y) in product.coordinates.items()}
+    return _explicit(tuple(dict.fromkeys(methods)), joint)

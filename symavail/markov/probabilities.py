@@ -1,0 +1,71 @@
+"""A probability for each of several states."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import mpmath
+
+from symavail.errors import unknown
+from symavail.formula.digits import DEFAULT_DIGITS
+from symavail.formula.formula import Formula, evaluate_together
+from symavail.formula.values import Values
+from symavail.markov.states import State
+
+_STATES_SHOWN = 8
+
+
+class StateProbabilities(Mapping[State, Formula]):
+    """A read-only mapping from states to the formulas of their probabilities.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> chain = sa.MarkovChain([("up", "down", "lambda"), ("down", "up", "mu")])
+    >>> pi = chain.stationary_distribution()
+    >>> pi["down"].expr
+    lambda/(lambda + mu)
+    """
+
+    def __init__(self, states: Sequence[State], formula_of: Callable[[State], Formula]) -> None:
+        self._formulas: dict[State, Formula | None] = dict.fromkeys(states)
+        self._formula_of = formula_of
+
+    def __getitem__(self, state: State) -> Formula:
+        if state not in self._formulas:
+            raise unknown("state", state, self._formulas)
+        formula = self._formulas[state] = self._formulas[state] or self._formula_of(state)
+        return formula
+
+    def __contains__(self, state: object) -> bool:
+        return state in self._formulas
+
+    def __iter__(self) -> Iterator[State]:
+        return iter(self._formulas)
+
+    def __len__(self) -> int:
+        return len(self._formulas)
+
+    def __repr__(self) -> str:
+        if len(self) > _STATES_SHOWN:
+            return f"<probabilities of {len(self):,} states>"
+        return repr(dict(self))
+
+    def evaluate(
+        self, values: Values | None = None, digits: int = DEFAULT_DIGITS
+    ) -> dict[State, mpmath.mpf]:
+        """Evaluate all the probabilities, at about the cost of one.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Values for the parameters, over the defaults.
+        digits : int
+            How many digits of each to prove.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> chain = sa.MarkovChain([("up", "down", 1), ("down", "up", 2)])
+        >>> chain.stationary_distribution().evaluate(digits=5)
+        {'up': 0.66667, 'down': 0.33333}
+        """
+        return evaluate_together(self, values, digits)

@@ -1,0 +1,75 @@
+"""The names of a chain's states, and the ways in which a user picks some of them."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any
+
+from symavail import limits
+from symavail.errors import InputError, LimitError, shorten, unknown
+
+State = Any
+"""Any hashable name."""
+
+Selection = Iterable[State] | Callable[[State], bool]
+"""Some states, or a test that they pass."""
+
+
+def show(state: State) -> str:
+    """Write a state's name for a message."""
+    return shorten(repr(state))
+
+
+def check_size(states: int, transitions: int, max_states: int) -> None:
+    """Refuse a chain that is past the limit."""
+    most = limits.TRANSITIONS_PER_STATE * max(max_states, limits.STATES)
+    if states > max_states or transitions > most:
+        size = f"{max_states:,} states" if states > max_states else f"{most:,} transitions"
+        raise LimitError(f"the chain is past the limit of {size}; max_states raises the limit")
+
+
+class StateSpace:
+    """Numbers the states in order of appearance. If they are `listed`, no others exist."""
+
+    def __init__(self, listed: Iterable[State] | None) -> None:
+        self._index: dict[Hashable, int] = {}
+        self._open = True
+        for count, state in enumerate(() if listed is None else listed):
+            if self.add(state) < count:
+                raise InputError(f"the state {show(state)} is listed twice")
+        self._open = listed is None
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def __iter__(self) -> Iterator[State]:
+        return iter(self._index)
+
+    def add(self, state: State) -> int:
+        """Return the number of a state that may be new."""
+        _check_hashable(state)
+        return self._index.setdefault(state, len(self._index)) if self._open else self.find(state)
+
+    def find(self, state: State) -> int:
+        """Return the number of a state that must exist."""
+        _check_hashable(state)
+        if state not in self._index:
+            raise unknown("state", state, self._index)
+        return self._index[state]
+
+    def select(self, selection: Selection) -> frozenset[int]:
+        """Return the numbers of the selected states. A lone name selects that state."""
+        if callable(selection):
+            return frozenset(index for state, index in self._index.items() if selection(state))
+        if isinstance(selection, Mapping):
+            raise InputError("give a list of states or a function of a state, not a mapping")
+        if isinstance(selection, str) or not isinstance(selection, Iterable):
+            return frozenset([self.find(selection)])
+        return frozenset(map(self.find, selection))
+
+
+def _check_hashable(state: State) -> None:
+    try:
+        hash(state)
+    except TypeError:
+        raise InputError(
+            f"{show(state)} cannot name a state: it is not hashable, as a string or a tuple is"
+        ) from None

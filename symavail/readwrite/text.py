@@ -1,0 +1,45 @@
+"""Read a text file as editors really save it."""
+
+import codecs
+from pathlib import Path
+
+from symavail import limits
+from symavail.errors import InputError, LimitError
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, with plain line ends and no byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}") from None
+    if len(data) > limits.FILE_BYTES:
+        raise LimitError(f"the file is past the limit of {limits.FILE_BYTES:,} bytes")
+    text = _decode(data).lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(f"the file is not valid {encoding.upper()} text") from None
+        line = data.count(b"\n", 0, error.start) + 1
+    # Which code page it is cannot be known, but a wrong guess only misspells a name or a comment.
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None

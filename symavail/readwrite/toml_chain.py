@@ -1,0 +1,108 @@
+"""TOML files of ``kind = "chain"``. docs/file-format.md describes them."""
+
+from typing import Any
+
+import sympy
+
+from symavail.errors import InputError, located
+from symavail.markov.chain import MarkovChain
+from symavail.readwrite.toml_file import (
+    COMMON_KEYS,
+    Parameters,
+    check_keys,
+    describe,
+    required,
+    shaped,
+)
+
+_CHAIN_KEYS = ("states", "initial", "up", "transitions", "rewards")
+
+_Row = tuple[str | int, str | int, sympy.Expr]
+
+
+def read_chain(document: dict[str, Any]) -> MarkovChain:
+    """Make the chain that a parsed file describes."""
+    check_keys(document, COMMON_KEYS + _CHAIN_KEYS)
+    _check_placement(document)
+    parameters = Parameters(document)
+    rows = required(document, "transitions", 'transitions = [["up", "down", "lambda"]]')
+    transitions = _rows(rows, "transitions", parameters)
+    states = _names(document, "states")
+    known = [state for row in transitions for state in row[:2]] + (states or [])
+    # The keys of a table are always text, also for states that are numbers.
+    by_text = {str(state): state for state in known}
+    if len(by_text) < len(set(known)):
+        twice = next(state for state in known if by_text[str(state)] != state)
+        raise InputError(f"the state {twice} is written both with and without quotes")
+
+    def by_state(table: object, key: str) -> dict[str | int, sympy.Expr]:
+        values = {}
+        for name, value in shaped(table, dict, key).items():
+            with located(f"{key}, state {name!r}"):
+                values[by_text.get(name, name)] = parameters.read(value)
+        return values
+
+    initial = document.get("initial")
+    if isinstance(initial, dict):
+        initial = by_state(initial, "initial")
+    elif initial is not None:
+        with located("initial"):
+            initial = _state(initial)
+    state_rewards, transition_rewards = {}, {}
+    for name, reward in shaped(document.get("rewards", {}), dict, "rewards").items():
+        with located(f"rewards.{name}"):
+            check_keys(shaped(reward, dict, "a reward"), ("states", "transitions"))
+            state_rewards[name] = by_state(reward.get("states", {}), "states")
+            transition_rewards[name] = _summed(
+                _rows(reward.get("transitions", []), "transitions", parameters)
+            )
+    return MarkovChain(
+        transitions,
+        _names(document, "up"),
+        initial,
+        states=states,
+        state_rewards=state_rewards,
+        transition_rewards=transition_rewards,
+        defaults=parameters.defaults,
+    )
+
+
+def _check_placement(document: dict[str, Any]) -> None:
+    """In TOML, a key that is written below ``[parameters]`` belongs to that table."""
+    table = document.get("parameters")
+    for key in ("initial", "up", "states", "transitions"):
+        if isinstance(table, dict) and key in table and key not in document:
+            raise InputError(f"the key {key!r} stands under [parameters]; move it above the tables")
+
+
+def _state(value: object) -> str | int:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"a state is named by a string or a whole number, not {describe(value)}")
+    return value
+
+
+def _names(document: dict[str, Any], key: str) -> list[str | int] | None:
+    if key not in document:
+        return None
+    names = shaped(document[key], list, key)
+    with located(key):
+        return [_state(name) for name in names]
+
+
+def _rows(rows: object, key: str, parameters: Parameters) -> list[_Row]:
+    read = []
+    for count, row in enumerate(shaped(rows, list, key), 1):
+        with located(f"transition {count}"):
+            if not isinstance(row, list) or len(row) != 3:
+                raise InputError(f"expected [source, target, value], not {describe(row)}")
+            source, target = _state(row[0]), _state(row[1])
+        with located(f"transition {count} ({source!r} -> {target!r})"):
+            read.append((source, target, parameters.read(row[2])))
+    return read
+
+
+def _summed(rows: list[_Row]) -> dict[tuple[str | int, str | int], sympy.Expr]:
+    amounts: dict[tuple[str | int, str | int], sympy.Expr] = {}
+    for source, target, amount in rows:
+        amounts[source, target] = amounts.get((source, target), 0) + amount
+    return amounts
