@@ -23,7 +23,7 @@ _EXPONENT_OF_ZERO = -(2**40)
 
 def nearest_double(value: fmpq) -> np.float64:
     """Round a rational; one that is outside the range of doubles gives NaN."""
-    return Wide.from_rational(value).narrow()[()]
+    return np.float64(Wide.from_rational(value).narrow())
 
 
 @dataclass(slots=True)

@@ -119,6 +119,11 @@ def _atom(word: str, lookup: Lookup) -> sympy.Expr:
 
 
 def _product(factors: list[tuple[str, sympy.Expr]]) -> sympy.Expr:
+    if len(factors) == 2 and factors[1][0] == "*":
+        (_, number), (_, symbol) = factors
+        if number.is_Integer and number.p > 1 and symbol.is_Symbol:
+            # As in 7*lam. Mul would spend longer on its assumptions than we do on the chain.
+            return sympy.Mul._from_args((number, symbol), True)
     if any(sign == "/" and factor == 0 for sign, factor in factors):
         raise InputError("division by zero")
     bits = sum(max(abs(f.p), f.q).bit_length() for _, f in factors if f.is_Rational)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import sympy
 from flint import fmpq
 
+from symavail.algebra.allocation import collector_paused
 from symavail.algebra.circuit import (
     ADD,
     ARITHMETIC,
@@ -25,6 +26,7 @@ _Step = tuple[str, Any, Any]  # (op, left, right) for arithmetic, else (op, data
 class Program:
     """The distinct operations under some nodes, in order, on as few registers as possible."""
 
+    @collector_paused()
     def __init__(self, outputs: Sequence[Node]) -> None:
         steps, results = _number_values(outputs)
         self.symbols: list[sympy.Symbol] = [data for op, data, _ in steps if op == VARIABLE]

@@ -7,6 +7,7 @@ values. That is how a rate of zero gives the answer for the chain without that t
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from symavail.algebra.allocation import collector_paused
 from symavail.algebra.circuit import DEFERRED, Node, rebuild, rewrite
 
 
@@ -26,6 +27,7 @@ class Recipe(ABC):
         return ()
 
 
+@collector_paused()
 def built(roots: Sequence[Node]) -> list[Node]:
     """Replace every recipe under `roots` by its circuit."""
     return rewrite(roots, build_node)

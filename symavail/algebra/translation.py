@@ -11,7 +11,7 @@ from symavail.algebra.numbers import to_fmpq
 
 def to_circuit(expression: sympy.Expr, known: Mapping[sympy.Expr, Node] | None = None) -> Node:
     """Translate an exact expression. `known` gives nodes to use for symbols."""
-    nodes = dict(known or {})
+    nodes: dict[sympy.Expr, Node] = dict(known or {})
     stack = [expression]
     while stack:
         current = stack[-1]

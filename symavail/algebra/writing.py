@@ -5,7 +5,7 @@ polynomial in plain symbols has nothing to simplify, so it is assembled directly
 that SymPy itself would choose. The result compares equal to one that was built the usual way.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cmp_to_key
 
 import sympy
@@ -15,6 +15,8 @@ from symavail.algebra.numbers import to_rational
 from symavail.algebra.rational import Ratio
 
 _SYMPY_ORDER = cmp_to_key(sympy.Basic.compare)
+_UNITS = {1: 0, -1: 1}
+_INTEGER, _SYMBOL, _POWER = 2, 3, 4
 
 
 def write(ratio: Ratio, generators: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -23,7 +25,8 @@ def write(ratio: Ratio, generators: Sequence[sympy.Expr]) -> sympy.Expr:
     number = to_rational(coefficient)
     if not all(type(generator) is sympy.Symbol for generator in generators):
         return sympy.Mul(number, *(_any_polynomial(p, generators) ** n for p, n in factors))
-    powers = [_power(_plain_polynomial(p, generators), n) for p, n in factors]
+    symbols = sorted(enumerate(generators), key=lambda pair: _SYMPY_ORDER(pair[1]))
+    powers = [_power(_plain_polynomial(p, symbols), n) for p, n in factors]
     if len(powers) == 1:
         return number * powers[0] if number != 1 else powers[0]
     powers.sort(key=_SYMPY_ORDER)
@@ -49,7 +52,11 @@ def _with_natural_signs(ratio: Ratio) -> tuple[fmpq, list[tuple[fmpz_mpoly, int]
 
 
 def _power(base: sympy.Expr, exponent: int) -> sympy.Expr:
-    return base if exponent == 1 else sympy.Pow(base, exponent, evaluate=False)
+    if exponent == 1:
+        return base
+    power = sympy.Expr.__new__(sympy.Pow, base, sympy.Integer(exponent))
+    power.is_commutative = True
+    return power
 
 
 def _any_polynomial(polynomial: fmpz_mpoly, generators: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -61,32 +68,27 @@ def _any_polynomial(polynomial: fmpz_mpoly, generators: Sequence[sympy.Expr]) ->
     )
 
 
-def _plain_polynomial(polynomial: fmpz_mpoly, symbols: Sequence[sympy.Symbol]) -> sympy.Expr:
-    monomials = [
-        [(index, int(degree)) for index, degree in enumerate(degrees) if degree]
-        for degrees in polynomial.monoms()
-    ]
-    coefficients = [int(coefficient) for coefficient in polynomial.coeffs()]
-    powers = {key: _power(symbols[key[0]], key[1]) for key in set().union(*monomials)}
-    numbers = {coefficient: sympy.Integer(coefficient) for coefficient in set(coefficients)}
-
-    # Ranking the few distinct pieces once turns SymPy's comparisons into those of integers.
-    pieces = _in_sympy_order(numbers.values()) + sorted(powers.values(), key=_SYMPY_ORDER)
-    rank = {piece: position for position, piece in enumerate(pieces)}
-    power_rank = {key: rank[power] for key, power in powers.items()}
-    number_rank = {key: rank[number] for key, number in numbers.items()}
+def _plain_polynomial(
+    polynomial: fmpz_mpoly, symbols: list[tuple[int, sympy.Symbol]]
+) -> sympy.Expr:
+    # SymPy's order is: 1, -1, other integers by value, symbols, then powers by base and exponent.
     terms = []
-    for monomial, coefficient in zip(monomials, coefficients, strict=True):
-        ranks = [power_rank[key] for key in monomial]
-        if coefficient != 1 or not ranks:
-            ranks.append(number_rank[coefficient])
-        ranks.sort()
-        terms.append((len(ranks), ranks))
+    for degrees, coefficient in polynomial.terms():
+        keys = [
+            (_SYMBOL if degrees[index] == 1 else _POWER, place, int(degrees[index]))
+            for place, (index, _) in enumerate(symbols)
+            if degrees[index]
+        ]
+        if coefficient != 1 or not keys:
+            keys.append((_UNITS.get(int(coefficient), _INTEGER), 0, int(coefficient)))
+        keys.sort()
+        terms.append((len(keys), keys))
     terms.sort()
+    pieces = {
+        (kind, place, n): _power(symbols[place][1], n) if kind >= _SYMBOL else sympy.Integer(n)
+        for kind, place, n in set().union(*(keys for _, keys in terms))
+    }
     product = sympy.Mul._from_args
-    return sympy.Add._from_args([product([pieces[r] for r in t], True) for _, t in terms], True)
-
-
-def _in_sympy_order(integers: Iterable[sympy.Integer]) -> list[sympy.Integer]:
-    # In order of value they are nearly sorted, so few of the slow comparisons are made.
-    return sorted(sorted(integers, key=int), key=_SYMPY_ORDER)
+    return sympy.Add._from_args(
+        [product([pieces[k] for k in keys], True) for _, keys in terms], True
+    )

@@ -1,7 +1,7 @@
 """The commands ``solve``, ``rank`` and ``models``."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -28,7 +28,7 @@ _method = click.option(
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
-def _digits(default: int) -> Any:
+def _digits(default: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option("--digits", default=default, show_default=True, help="Digits to prove.")
 
 

@@ -73,7 +73,7 @@ def prove(value: arb | fmpq, digits: int) -> Digits | None:
     """
     if value == 0:
         return Digits(libmp.fzero, "0")
-    rounded = _round(abs(value), digits)
+    rounded = _round(-value if value < 0 else value, digits)
     if rounded is None:
         return None
     raw = _raw(value)

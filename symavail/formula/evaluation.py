@@ -6,6 +6,7 @@ from functools import cached_property
 
 import sympy
 
+from symavail.algebra.allocation import collector_paused
 from symavail.algebra.balls import enclose, precision
 from symavail.algebra.circuit import Node
 from symavail.algebra.numbers import to_fmpq
@@ -50,6 +51,7 @@ class Evaluator:
         self._roots = roots
         self._scope = scope
 
+    @collector_paused()
     def digits(self, point: Numbers, digits: int) -> list[Digits]:
         """Return proven digits of each circuit."""
         check_digits(digits)

@@ -10,6 +10,7 @@ import sympy
 from flint import fmpq
 
 from symavail import limits
+from symavail.algebra.allocation import collector_paused
 from symavail.algebra.budget import Budget
 from symavail.algebra.circuit import (
     ARITHMETIC,
@@ -69,6 +70,7 @@ class _Slope:
     symbol: sympy.Symbol
 
 
+@collector_paused()
 def closed_form(
     root: Node, seconds: float = limits.EXPANSION_SECONDS, terms: int = limits.EXPANSION_TERMS
 ) -> sympy.Expr:

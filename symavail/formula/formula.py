@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import mpmath
 import sympy
@@ -34,7 +34,7 @@ from symavail.formula.guards import substitute
 from symavail.formula.subexpressions import subexpressions
 from symavail.formula.values import Scope, Values, check_assumptions
 
-Parameter = sympy.Symbol | str
+Parameter: TypeAlias = sympy.Symbol | str
 
 
 class Formula:

@@ -27,7 +27,7 @@ def lambdify(
     root: Node, scope: Scope, symbols: Sequence[sympy.Symbol], backend: str
 ) -> Callable[..., Any]:
     """Make a function of `symbols`; the other parameters keep their defaults."""
-    backends = {"numpy": _Doubles, "mpmath": _Multiprecision}
+    backends: dict[str, Callable[..., Any]] = {"numpy": _Doubles, "mpmath": _Multiprecision}
     if not isinstance(backend, str) or backend not in backends:
         raise unknown("back end", backend, backends)
     [fixed] = at([root], {s: value for s, value in scope.defaults.items() if s not in symbols})

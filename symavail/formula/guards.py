@@ -9,7 +9,9 @@ import sympy
 from symavail.algebra.circuit import (
     CALL,
     CONSTANT,
+    DIV,
     GUARD,
+    MUL,
     VARIABLE,
     ZERO,
     Node,
@@ -69,6 +71,8 @@ def _settle(value: Node, quantity: Quantity) -> Node:
     """Guard `value`, unless it is known to be zero, positive or not allowed."""
     if value.op == CONSTANT and value.data >= 0:
         return value
+    if _is_positive_monomial(value):
+        return Node(GUARD, (value,), quantity)
     [circuit] = built([value])
     nodes = postorder([circuit])
     symbolic = any(node.op == VARIABLE for node in nodes)
@@ -87,6 +91,14 @@ def _settle(value: Node, quantity: Quantity) -> Node:
     if signs([circuit], _presumed_sign)[circuit] < 0:
         raise quantity.error("negative")
     return Node(GUARD, (value,), quantity)
+
+
+def _is_positive_monomial(node: Node) -> bool:
+    """Tell the commonest rates, such as 7*lam or 1/MTTF, which need no closer look."""
+    leaves = node.args if node.op in (MUL, DIV) else (node,)
+    return any(x.op == VARIABLE for x in leaves) and all(
+        x.data > 0 if x.op == CONSTANT else x.op == VARIABLE and x.data.is_positive for x in leaves
+    )
 
 
 def _settle_number(value: Node, circuit: Node, quantity: Quantity) -> Node:

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from symavail.algebra.allocation import collector_paused
 from symavail.errors import InputError, located, shorten, unknown
 from symavail.markov.chain import MarkovChain
 from symavail.readwrite.text import read_text
@@ -12,6 +13,7 @@ from symavail.readwrite.toml_file import parse_document, required, shaped
 _KINDS = {"chain": read_chain}
 
 
+@collector_paused()
 def load(path: str | os.PathLike[str]) -> MarkovChain:
     """Read a model file. Its values become the defaults; nothing in it is executed.
 

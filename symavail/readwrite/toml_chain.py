@@ -36,7 +36,7 @@ def read_chain(document: dict[str, Any]) -> MarkovChain:
         raise InputError(f"the state {twice} is written both with and without quotes")
 
     def by_state(table: object, key: str) -> dict[str | int, sympy.Expr]:
-        values = {}
+        values: dict[str | int, sympy.Expr] = {}
         for name, value in shaped(table, dict, key).items():
             with located(f"{key}, state {name!r}"):
                 values[by_text.get(name, name)] = parameters.read(value)

@@ -17,7 +17,7 @@ FORMAT = 1
 COMMON_KEYS = ("format", "kind", "description", "parameters")
 
 _Shape = TypeVar("_Shape")
-_SHAPES = {list: "an array", dict: "a table", str: "a string"}
+_SHAPES: dict[type, str] = {list: "an array", dict: "a table", str: "a string"}
 
 
 def parse_document(text: str) -> dict[str, Any]:
