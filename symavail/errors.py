@@ -19,23 +19,63 @@ class SymavailError(Exception):
 
 
 class InputError(SymavailError, ValueError):
-    """A model, a file, a value or an argument is not valid."""
+    """A model, a file, a value or an argument is not valid.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.Formula("2*")
+    Traceback (most recent call last):
+    symavail.errors.InputError: in '2*': the text ends where a number, a name or '(' should follow
+    """
 
 
 class UndefinedError(SymavailError, ArithmeticError):
-    """A formula has no value at the given parameter values."""
+    """A formula has no value at the given parameter values.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.Formula("1/x").exact({"x": 0})
+    Traceback (most recent call last):
+    symavail.errors.UndefinedError: the formula has no value here: it divides by zero
+    """
 
 
 class PrecisionError(SymavailError, ArithmeticError):
-    """The digits that were asked for could not be proven."""
+    """The digits that were asked for could not be proven.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.Formula("log(x*y) - log(x) - log(y)").evaluate({"x": 2, "y": 3})
+    Traceback (most recent call last):
+    symavail.errors.PrecisionError: cannot prove 30 digits of ...
+    """
 
 
 class LimitError(SymavailError):
-    """The input is past one of the stated limits."""
+    """The input is past one of the stated limits.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.Formula("9^9^9")
+    Traceback (most recent call last):
+    symavail.errors.LimitError: in '9^9^9': an exponent is past the limit of 10,000
+    """
 
 
 class ExpansionError(LimitError):
-    """The closed form is past the budget. Numbers and sensitivities still work."""
+    """The closed form is past the budget. Numbers and sensitivities still work.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.Formula("(a + b)^30 + 1").closed_form(terms=10)
+    Traceback (most recent call last):
+    symavail.errors.ExpansionError: cannot expand this formula: ...
+    """
 
 
 class MissingValueError(InputError):

@@ -59,7 +59,7 @@ def parse(text: str, lookup: Lookup) -> sympy.Expr:
         factors = _PLAIN_FACTOR.findall(text)
         if factors and not factors[0][0] and "".join(map("".join, factors)) == text:
             return _product([(sign, _atom(word, lookup)) for sign, word in factors])
-        return _build(_tree(text), lookup, depth=0)
+        return _without_assumptions(_tree(text), lookup)
 
 
 def is_name(text: str) -> bool:
@@ -87,6 +87,36 @@ def _tree(text: str) -> Any:
             raise InputError(f"the text ends where {wanted} should follow") from None
         found = shorten(str(error.token))
         raise InputError(f"found {found!r} at column {error.column}, expected {wanted}") from None
+
+
+def _without_assumptions(tree: Any, lookup: Lookup) -> sympy.Expr:
+    """Build with bare symbols, and put the real ones in last.
+
+    Given positive symbols, SymPy isolates the roots of every polynomial that it meets in a power
+    or a function, which takes minutes for exp(1 - (1 - p)^1000).
+    """
+    real: dict[sympy.Expr, sympy.Expr] = {}
+
+    def bare(name: str) -> sympy.Expr:
+        meaning = lookup(name)
+        symbols = {symbol: sympy.Symbol(symbol.name) for symbol in meaning.free_symbols}
+        real.update({plain: symbol for symbol, plain in symbols.items()})
+        return _renamed(meaning, symbols)
+
+    return _renamed(_build(tree, bare, depth=0), real)
+
+
+def _renamed(expression: sympy.Expr, done: dict[sympy.Expr, sympy.Expr]) -> sympy.Expr:
+    """Replace the symbols in `done` by their namesakes, and simplify nothing."""
+    if expression not in done:
+        arguments = tuple(_renamed(argument, done) for argument in expression.args)
+        if arguments == expression.args:
+            done[expression] = expression
+        elif expression.is_Add or expression.is_Mul:
+            done[expression] = expression.func._from_args(arguments, True)
+        else:
+            done[expression] = expression.func(*arguments, evaluate=False)
+    return done[expression]
 
 
 def _build(tree: Any, lookup: Lookup, depth: int) -> sympy.Expr:

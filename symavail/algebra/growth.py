@@ -18,7 +18,7 @@ def apply(function: Callable[..., sympy.Expr], *arguments: sympy.Expr) -> sympy.
         # SymPy rewrites exp(n*log(x)) as x**n.
         for term in sympy.Add.make_args(arguments[0]):
             for logarithm in term.atoms(sympy.log):
-                _check_power(logarithm.args[0], term)
+                _check_power(logarithm.args[0], term.as_coeff_Mul(rational=True)[0])
     elif function is sympy.gamma or (
         isinstance(function, type) and issubclass(function, CombinatorialFunction)
     ):
@@ -48,15 +48,20 @@ def _check_power(base: sympy.Expr, exponent: sympy.Expr) -> None:
         size, _ = term.as_coeff_Mul(rational=True)
         if base.is_Rational and not term.is_Rational:
             continue
-        check_exponent(size)
+        check_exponent(size * _highest_power(base))
         for factor in sympy.Mul.make_args(base):
             root, inner = factor.as_base_exp()
-            if inner.is_Rational:
-                check_exponent(inner * size)
             if factor.is_Rational:
                 _check_digits(factor, size)
             elif root.is_Rational and inner.is_Rational:
                 _check_digits(root, inner * size)
+
+
+def _highest_power(expression: sympy.Expr) -> sympy.Rational:
+    """Multiply out the exponents of powers within powers."""
+    if expression.is_Pow and expression.exp.is_Rational:
+        return max(1, abs(expression.exp)) * _highest_power(expression.base)
+    return max(map(_highest_power, expression.args), default=sympy.S.One)
 
 
 def _check_digits(base: sympy.Rational, exponent: sympy.Rational) -> None:

@@ -69,6 +69,8 @@ def plot_sweep(
         )
     if _spans_decades(ax.dataLim.intervalx.tolist()):
         ax.set_xscale("log")
+    elif ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     if _spans_decades(ax.dataLim.intervaly.tolist()):
         ax.set_yscale("log")
     elif ax.get_yscale() == "linear":

@@ -25,7 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         click.echo(f"Error: {error}", err=True)
         return _BAD_INPUT
     except click.ClickException as error:
-        error.show()
+        is_help = isinstance(error, click.exceptions.NoArgsIsHelpError)
+        click.echo(("" if is_help else "Error: ") + error.format_message(), err=True)
         return _BAD_INPUT
     except click.Abort:
         return _INTERRUPTED

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from symavail import library
 from symavail.errors import InputError, nearest, unknown
 from symavail.formula.formula import Formula
+from symavail.formula.values import Numbers, Scope
 from symavail.markov.chain import MarkovChain
 from symavail.markov.occupancy import Method
 from symavail.readwrite.loading import load
@@ -44,20 +45,17 @@ def open_model(name: str) -> MarkovChain:
     raise InputError(f"no file or library model is named {name!r}; {hint}")
 
 
-def read_settings(settings: Sequence[str], model: MarkovChain) -> dict[str, str]:
+def read_settings(settings: Sequence[str], model: MarkovChain) -> Numbers:
     """Read the ``NAME=VALUE`` of each ``--set``."""
-    names = [symbol.name for symbol in model.parameters]
     values: dict[str, str] = {}
     for setting in settings:
         name, equals, value = (part.strip() for part in setting.partition("="))
         if not (name and equals and value):
             raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
-        if name not in names:
-            raise unknown("parameter", name, names)
         if name in values:
             raise InputError(f"--set gives {name!r} twice")
         values[name] = value
-    return values
+    return Scope(model.parameters).point(values)
 
 
 def find_measure(model: MarkovChain, name: str, method: Method) -> Formula:

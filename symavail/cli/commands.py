@@ -14,6 +14,7 @@ from symavail.cli.arguments import MEASURE_NAMES, find_measure, open_model, read
 from symavail.cli.summary import SUMMARY_MEASURES, summary
 from symavail.errors import ExpansionError, MissingValueError, UndefinedError
 from symavail.formula.formula import Formula
+from symavail.formula.values import Values
 from symavail.markov.occupancy import METHODS, Method
 
 _MEASURES_HELP = f"Measures: {', '.join(MEASURE_NAMES)}."
@@ -115,7 +116,7 @@ def models(as_json: bool) -> None:
 
 
 def _result(
-    formula: Formula, values: Mapping[str, str], digits: int, exact: bool, with_formula: bool
+    formula: Formula, values: Values, digits: int, exact: bool, with_formula: bool
 ) -> dict[str, Any]:
     result: dict[str, Any] = {"value": None}
     try:

@@ -1,7 +1,6 @@
 """What ``solve`` prints when no measure is named: a summary for a person."""
 
 import textwrap
-from collections.abc import Mapping
 
 from tabulate import tabulate
 
@@ -10,6 +9,7 @@ from symavail.analysis.ranking import rank
 from symavail.cli.arguments import find_measure
 from symavail.errors import ExpansionError, UndefinedError
 from symavail.formula.formula import Formula
+from symavail.formula.values import Values
 from symavail.markov.chain import MarkovChain
 from symavail.markov.occupancy import Method
 
@@ -31,9 +31,7 @@ _STATES_WITH_A_SHORT_FORMULA = 128
 _RANKING_DIGITS = 9
 
 
-def summary(
-    name: str, model: MarkovChain, values: Mapping[str, str], digits: int, method: Method
-) -> str:
+def summary(name: str, model: MarkovChain, values: Values, digits: int, method: Method) -> str:
     """Describe the model, and give its formula, its digits and its ranking."""
     availability = model.availability(method=method)
     rows = []

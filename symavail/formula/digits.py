@@ -84,6 +84,11 @@ def prove(value: arb | fmpq, digits: int) -> Digits | None:
         places = digits - 1 - gap[1]
         rounded = (fmpz(10) ** places - gap[0], -1)
         raw = libmp.mpf_sub(libmp.fone, _raw(1 - value))
+    elif isinstance(value, arb) and abs(rounded[1]) <= limits.EXPONENT:
+        # The ball's centre is arbitrary. If the text is as near, a result of 8 should equal 8.
+        printed = arb(rounded[0] * fmpq(10) ** (rounded[1] - digits + 1))
+        if value.overlaps(printed) or value.overlaps(-printed):
+            raw = _raw(-printed if value < 0 else printed)
     return Digits(raw, ("-" if value < 0 else "") + _text(*rounded))
 
 

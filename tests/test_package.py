@@ -1,0 +1,59 @@
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import symavail as sa
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    "errors",
+    "limits",
+    "algebra",
+    "formula",
+    "markov",
+    "analysis",
+    "readwrite",
+    "library",
+    "cli",
+]
+
+
+def test_optional_libraries_are_imported_only_when_used():
+    code = "import sys, symavail; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"click", "lark", "matplotlib", "numpy", "pandas", "tabulate"} & set(loaded)
+
+
+def test_imports_run_downward():
+    for path in (ROOT / "symavail").glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("symavail."):
+                imported = node.module.split(".")[1]
+                assert LAYERS.index(imported) <= LAYERS.index(path.parent.name), path
+
+
+def test_public_names_have_examples():
+    for name in set(sa.__all__) - {"library"}:
+        public = getattr(sa, name)
+        methods = [x for key, x in inspect.getmembers(public, inspect.isfunction) if key[0] != "_"]
+        for item in [public, *(x for x in methods if x.__module__.startswith("symavail"))]:
+            assert ">>>" in item.__doc__, item
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [
+        output.text
+        for output in outputs
+        if output.get("name") == "stderr" and "Warning" in output.text
+    ]
