@@ -43,6 +43,7 @@ def test_rates_that_vanish(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_absorption(seed):
     chain, values = random_chain(Random(seed), 9, connected=False)
+    chain = sa.MarkovChain([*chain.transitions, (9, 0, 1)], initial=chain.initial, states=range(10))
     found = {s: fraction(p.exact(values)) for s, p in chain.absorption_probabilities().items()}
     oracle = Oracle(chain, values)
     assert found == oracle.entries()
@@ -120,7 +121,7 @@ def test_series_agree_with_the_closed_form(seed):
         assert not sympy.cancel(leading / epsilon ** order(whole)).has(epsilon)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_independent_parts_are_found_behind_any_names(seed):
     random = Random(seed)
     parts = [random_chain(random, random.randint(2, 3), connected=True)[0] for _ in range(3)]

@@ -1,3 +1,4 @@
+import pickle
 from decimal import Decimal
 from fractions import Fraction
 
@@ -78,3 +79,14 @@ def test_an_explosive_formula_is_refused_but_still_useful():
     small = [x for x in model.parameters if x.name.startswith("lam")]
     assert float((U.leading_term(small) / U).evaluate()) == pytest.approx(1, rel=1e-4)
     assert sum(row.scaled for row in sa.rank(U)) == pytest.approx(0, abs=1e-13)
+
+
+def test_derivatives_of_a_large_circuit_obey_eulers_identity():
+    """Scaling all the rates alike divides a mean time, so its degree of homogeneity is -1."""
+    model = reference_model("crew8")
+    mttf, first = model.mttf(), model.parameters[0]
+    assert str(sum(x * mttf.diff(x) / mttf for x in model.parameters).evaluate()) == "-1"
+    slope = mttf.diff(first)
+    assert str(sum(x * slope.diff(x) / slope for x in model.parameters).evaluate()) == "-2"
+    copy = pickle.loads(pickle.dumps(slope))
+    assert copy.lambdify(first)(2e-7) == pytest.approx(float(slope), rel=1e-13)

@@ -50,6 +50,25 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {
     type(sympy.E): arb.const_e,
     type(sympy.EulerGamma): arb.const_euler,
 }
+_JUMPS = (sympy.floor, sympy.ceiling, sympy.sign)
+
+
+class BallFunction(sympy.Function):  # type: ignore[misc]
+    """A SymPy function that brings its own ball arithmetic."""
+
+    @staticmethod
+    def enclose(*arguments: arb) -> arb:
+        """Enclose the value at the current precision."""
+        raise NotImplementedError
+
+    def _eval_evalf(self, prec: int) -> sympy.Float | None:
+        for bits in () if self.free_symbols else (prec + 50, 4 * prec + 1000):
+            with precision(bits):
+                ball = _enclose(self, {})
+            if ball.rel_accuracy_bits() >= prec:
+                mantissa, exponent = map(int, ball.mid().man_exp())
+                return sympy.Float(mantissa * sympy.Integer(2) ** exponent, precision=prec)
+        return None
 
 
 @contextmanager
@@ -64,6 +83,14 @@ def enclose(program: Program, values: Mapping[sympy.Symbol, fmpq]) -> list[arb]:
     return program.run({symbol: arb(values[symbol]) for symbol in program.symbols}, arb, _call)
 
 
+def has_ball(template: sympy.Expr) -> bool:
+    """Tell whether balls can settle a call. One with jumps is for SymPy, at the exact values."""
+    if template.is_Symbol or template.is_Rational:
+        return True
+    known = template.func in _FUNCTIONS or isinstance(template, BallFunction)
+    return known and template.func not in _JUMPS and all(map(has_ball, template.args))
+
+
 def _call(template: sympy.Expr, arguments: Sequence[arb]) -> arb:
     if not all(argument.is_finite() for argument in arguments):
         return arb.nan()
@@ -75,7 +102,10 @@ def _enclose(expression: sympy.Expr, values: Mapping[sympy.Symbol, arb]) -> arb:
         return values[expression]
     if expression.is_Rational:
         return arb(to_fmpq(expression))
-    function = _FUNCTIONS.get(expression.func)
+    if expression.func.__name__ == "expm1":  # By name: its module is slow to import.
+        return _enclose(expression.args[0], values).expm1()
+    is_ours = isinstance(expression, BallFunction)
+    function = expression.enclose if is_ours else _FUNCTIONS.get(expression.func)
     if function is None:
         # Such as Piecewise, which SymPy decides once the exact values are put in.
         return arb.nan()

@@ -6,6 +6,7 @@ recurses, because circuits may be millions of operations deep.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Final
@@ -24,6 +25,8 @@ SUB: Final = "-"
 MUL: Final = "*"
 DIV: Final = "/"
 CALL: Final = "call"  # a SymPy expression in `placeholder` symbols, one for each argument
+ROUTINE: Final = "routine"  # a `Routine`, which has several results
+PICK: Final = "pick"  # which result of the routine that is its argument
 GUARD: Final = "guard"  # what to call the argument, which must not be negative
 DEFERRED: Final = "deferred"  # a `Recipe`, which builds the circuit when it is needed
 OBJECT: Final = "object"  # anything that one recipe hands to another
@@ -48,7 +51,7 @@ class Node:
         self.op = op
         self.args = args
         self.data = data
-        self.residue: int | None = None
+        self.residue: Any = None
         self.expansion: Node | None = None
 
     def __add__(self, other: Node) -> Node:
@@ -73,6 +76,8 @@ class Node:
             return UNDEFINED
         if other is ONE or (self is ZERO and other is not UNDEFINED):
             return self
+        if other is INFINITY and self.op == CONSTANT:
+            return ZERO
         return _combine(DIV, self, other)
 
     def __neg__(self) -> Node:
@@ -99,7 +104,18 @@ UNDEFINED: Final = Node(CALL, data=sympy.nan)
 
 
 def _is_extended(node: Node) -> bool:
-    return node is UNDEFINED or node is INFINITY
+    return node is UNDEFINED or node is INFINITY or INFINITY in node.args
+
+
+def joined(op: str, left: Node, right: Node) -> Node:
+    """Do arithmetic on circuits that may hold recipes.
+
+    A zero is not multiplied or divided away, since a recipe may yet give infinity or zero.
+    """
+    if op in (MUL, DIV) and ZERO in (left, right) and (left.args or right.args):
+        return Node(op, (left, right))
+    result: Node = ARITHMETIC[op](left, right)
+    return result
 
 
 def _combine(op: str, left: Node, right: Node) -> Node:
@@ -152,6 +168,22 @@ def call(template: sympy.Expr, args: Sequence[Node]) -> Node:
     return Node(CALL, data=value)
 
 
+def apply(function: Callable[..., sympy.Expr], *args: Node) -> Node:
+    """Apply a SymPy function to circuits; rational arguments stay in the template."""
+    others = list(dict.fromkeys(arg for arg in args if arg.op != CONSTANT))
+    places = {arg: placeholder(index) for index, arg in enumerate(others)}
+    arguments = [places[arg] if arg in places else to_rational(arg.data) for arg in args]
+    template = growth.apply(function, *arguments)
+    if template.is_Symbol:
+        return next(arg for arg in others if places[arg] == template)
+    return call(template, others if template.free_symbols else ())
+
+
+def product(factors: Iterable[Node]) -> Node:
+    """Multiply."""
+    return math.prod(factors, start=ONE)
+
+
 def total(terms: Iterable[Node]) -> Node:
     """Add in pairs, which keeps both rounding errors and partial polynomials small."""
     level = [term for term in terms if term is not ZERO]
@@ -187,11 +219,13 @@ def symbols_in(roots: Iterable[Node]) -> list[sympy.Symbol]:
 
 def rebuild(node: Node, args: tuple[Node, ...]) -> Node:
     """Return `node` with other arguments."""
-    if args == node.args:
-        return node
-    if node.op in ARITHMETIC:
+    if node.op in ARITHMETIC and (args != node.args or ZERO in args):
         result: Node = ARITHMETIC[node.op](*args)
         return result
+    if args == node.args:
+        return node
+    if node.op == GUARD and args[0] is ZERO:
+        return ZERO
     return call(node.data, args) if node.op == CALL else Node(node.op, args, node.data)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from flint import fmpq
 from numpy.typing import NDArray
+from sympy.codegen.cfunctions import expm1
 
 from symavail.algebra.circuit import placeholder
 
@@ -126,6 +127,10 @@ def _exp(x: Bounded) -> Bounded:
     return _library_result(value, (value + SMALLEST_NORMAL) * np.expm1(x.error))
 
 
+def _expm1(x: Bounded) -> Bounded:
+    return _library_result(np.expm1(x.value), np.exp(x.value) * np.expm1(x.error))
+
+
 def _log(x: Bounded) -> Bounded:
     return _library_result(np.log(x.value), x.error / np.maximum(x.value - x.error, 0.0))
 
@@ -145,6 +150,7 @@ _FUNCTIONS: dict[Any, Callable[..., Bounded]] = {
     sympy.Mul: lambda first, *rest: math.prod(rest, start=first),
     sympy.Pow: lambda base, exponent: _exp(exponent * _log(base)),
     sympy.exp: _exp,
+    expm1: _expm1,
     sympy.log: _log,
     sympy.sin: lambda x: _library_result(np.sin(x.value), x.error),
     sympy.cos: lambda x: _library_result(np.cos(x.value), x.error),

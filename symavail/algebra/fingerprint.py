@@ -6,11 +6,22 @@ about d / 2**191 (Schwartz, J. ACM 27, 1980). A call such as exp(x) counts as a 
 """
 
 from hashlib import blake2b
-from typing import Final
+from typing import Any, Final
 
 import sympy
+from flint import fmpz_mod_ctx
 
-from symavail.algebra.circuit import ARITHMETIC, CONSTANT, DIV, GUARD, VARIABLE, Node, postorder
+from symavail.algebra.circuit import (
+    ARITHMETIC,
+    CONSTANT,
+    DIV,
+    GUARD,
+    PICK,
+    ROUTINE,
+    VARIABLE,
+    Node,
+    postorder,
+)
 
 # Of no special form, so that no natural pair of constants is congruent.
 PRIME: Final = 0xCE59F5B40A9620F4D729EA3852E589FF85FB22EB26AF3C79
@@ -21,8 +32,8 @@ def fingerprint(node: Node) -> int:
     if node.residue is None:
         for part in postorder([node], stop=lambda part: part.residue is not None):
             part.residue = _residue(part)
-    assert node.residue is not None
-    return node.residue
+    residue: int = node.residue
+    return residue
 
 
 def is_zero(node: Node) -> bool:
@@ -30,8 +41,13 @@ def is_zero(node: Node) -> bool:
     return fingerprint(node) == 0
 
 
-def _residue(node: Node) -> int:
-    residues = [fingerprint(arg) for arg in node.args]
+def _residue(node: Node) -> Any:
+    if node.op == PICK:
+        return int(node.args[0].residue[node.data])
+    residues = [arg.residue for arg in node.args]
+    if node.op == ROUTINE:
+        field = fmpz_mod_ctx(PRIME)
+        return node.data.run([field(x) for x in residues], field(0), field(1))
     if node.op == DIV:
         return _quotient(*residues)
     if node.op in ARITHMETIC:

@@ -15,6 +15,7 @@ from symavail import limits
 from symavail.algebra.circuit import (
     ARITHMETIC,
     ONE,
+    ROUTINE,
     UNDEFINED,
     VARIABLE,
     ZERO,
@@ -26,8 +27,22 @@ from symavail.algebra.circuit import (
     total,
 )
 from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.program import spelled_out
 from symavail.algebra.translation import to_circuit
 from symavail.errors import LimitError
+
+PIECEWISE = (
+    sympy.Piecewise,
+    sympy.Abs,
+    sympy.Min,
+    sympy.Max,
+    sympy.floor,
+    sympy.ceiling,
+    sympy.frac,
+    sympy.Mod,
+    sympy.sign,
+    sympy.Heaviside,
+)
 
 
 class NoPowerSeriesError(Exception):
@@ -85,6 +100,8 @@ def expand(
     if is_zero(root):
         return Laurent(end or 0, [] if end is not None else [ZERO])
     nodes = postorder([root])
+    if any(node.op == ROUTINE for node in nodes):
+        nodes = postorder([spelled_out(root)])
     terms = 1
     while True:
         try:
@@ -137,7 +154,7 @@ def _trimmed(order: int, coefficients: list[Node]) -> Laurent:
 
 def _taylor(node: Node, moving: list[int], arguments: list[Laurent], terms: int) -> Laurent:
     """Expand a function that is smooth in the one argument that depends on ε."""
-    if len(moving) > 1 or node.data.has(sympy.Piecewise, sympy.Abs, sympy.Min, sympy.Max):
+    if len(moving) > 1 or node.data.has(*PIECEWISE):
         raise NoPowerSeriesError
     inner, place = arguments[moving[0]], placeholder(moving[0])
     if inner.end <= 0:

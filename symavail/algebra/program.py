@@ -14,9 +14,14 @@ from symavail.algebra.circuit import (
     CONSTANT,
     GUARD,
     MUL,
+    PICK,
+    ROUTINE,
     VARIABLE,
     Node,
+    call,
+    constant,
     postorder,
+    variable,
 )
 
 Number = TypeVar("Number")
@@ -24,7 +29,7 @@ _Step = tuple[str, Any, Any]  # (op, left, right) for arithmetic, else (op, data
 
 
 class Program:
-    """The distinct operations under some nodes, in order, on as few registers as possible."""
+    """The distinct operations under some nodes, in order; a run holds `width` values at once."""
 
     @collector_paused()
     def __init__(self, outputs: Sequence[Node]) -> None:
@@ -32,6 +37,8 @@ class Program:
         self.symbols: list[sympy.Symbol] = [data for op, data, _ in steps if op == VARIABLE]
         self.calls: list[sympy.Expr] = [data for op, data, _ in steps if op == CALL]
         self._steps, self._results, self._registers = _allocate_registers(steps, results)
+        routines = [data.size for op, data, _ in steps if op == ROUTINE]
+        self.width: int = self._registers + max(routines, default=0)
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -51,10 +58,21 @@ class Program:
                 registers[target] = values[left[1]]
             elif left[0] == CONSTANT:
                 registers[target] = constant(left[1])
+            elif left[0] == PICK:
+                registers[target] = registers[right[0]][left[1]]
+            elif left[0] == ROUTINE:
+                arguments = [registers[source] for source in right]
+                registers[target] = left[1].run(arguments, constant(fmpq(0)), constant(fmpq(1)))
             else:
                 assert call is not None
                 registers[target] = call(left[1], [registers[source] for source in right])
         return [registers[result] for result in self._results]
+
+
+def spelled_out(root: Node) -> Node:
+    """Rebuild a circuit with its equal parts merged, and its routines as plain operations."""
+    program = Program([root])
+    return program.run({x: variable(x) for x in program.symbols}, constant, call)[0]
 
 
 def _number_values(outputs: Sequence[Node]) -> tuple[list[_Step], list[int]]:

@@ -5,7 +5,9 @@ values. That is how a rate of zero gives the answer for the chain without that t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from symavail.algebra.allocation import collector_paused
 from symavail.algebra.circuit import DEFERRED, Node, rebuild, rewrite
@@ -25,6 +27,18 @@ class Recipe(ABC):
     def methods(self, args: Sequence[Node]) -> Sequence[str]:
         """Name the solution methods that `build` uses."""
         return ()
+
+
+@dataclass(frozen=True)
+class Deferred(Recipe):
+    """A recipe that is a plain function of its arguments, after some `options`."""
+
+    function: Callable[..., Node]
+    options: tuple[Any, ...] = ()
+
+    def build(self, args: Sequence[Node]) -> Node:
+        """Call the function."""
+        return self.function(*self.options, *args)
 
 
 @collector_paused()

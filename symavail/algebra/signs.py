@@ -11,6 +11,8 @@ from symavail.algebra.circuit import (
     DIV,
     GUARD,
     MUL,
+    PICK,
+    ROUTINE,
     SUB,
     VARIABLE,
     Node,
@@ -34,6 +36,10 @@ def signs(
         elif node.op in (ADD, SUB):
             left, right = (sign[arg] for arg in node.args)
             sign[node] = left if left == (right if node.op == ADD else -right) else 0
+        elif node.op == ROUTINE:
+            sign[node] = int(node.data.positive and all(sign[arg] > 0 for arg in node.args))
+        elif node.op == PICK:
+            sign[node] = sign[node.args[0]]
         elif node.op == CONSTANT:
             sign[node] = -1 if node.data < 0 else 1
         elif node.op == VARIABLE:

@@ -1,12 +1,22 @@
 """Translate SymPy expressions into circuits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import sympy
 
 from symavail.algebra import growth
-from symavail.algebra.circuit import ONE, Node, call, constant, placeholder, total, variable
-from symavail.algebra.numbers import to_fmpq
+from symavail.algebra.circuit import (
+    CONSTANT,
+    Node,
+    call,
+    constant,
+    fill,
+    placeholder,
+    product,
+    total,
+    variable,
+)
+from symavail.algebra.numbers import to_fmpq, to_rational
 
 
 def to_circuit(expression: sympy.Expr, known: Mapping[sympy.Expr, Node] | None = None) -> Node:
@@ -24,6 +34,13 @@ def to_circuit(expression: sympy.Expr, known: Mapping[sympy.Expr, Node] | None =
         else:
             nodes[current] = _translate(current, operands, [nodes[x] for x in operands])
     return nodes[expression]
+
+
+def partly_filled(template: sympy.Expr, args: Sequence[Node]) -> Node:
+    """Translate a call again with its constant arguments put in, so that x**k becomes x*x."""
+    places = {placeholder(index): arg for index, arg in enumerate(args)}
+    known = [to_rational(arg.data) if arg.op == CONSTANT else x for x, arg in places.items()]
+    return to_circuit(fill(template, known), places)
 
 
 def _operands(expression: sympy.Expr) -> list[sympy.Expr]:
@@ -51,10 +68,7 @@ def _translate(expression: sympy.Expr, operands: list[sympy.Expr], args: list[No
     if expression.is_Add:
         return total(args)
     if expression.is_Mul:
-        product = args[0] if args else ONE
-        for factor in args[1:]:
-            product *= factor
-        return product
+        return product(args)
     if expression.is_Pow and expression.exp.is_Integer:
         growth.check_exponent(expression.exp)
         return args[0] ** int(expression.exp)

@@ -92,10 +92,9 @@ def rank(formula: Formula, values: Values | None = None, digits: int = 15) -> Ra
     symbols = [x for x in formula.parameters if x in point and point[x].is_finite]
     columns = {}
     for symbol in symbols:
-        slope = formula.diff(symbol)
         columns[symbol, 0] = Formula(symbol)
-        columns[symbol, 1] = slope
-        columns[symbol, 2] = symbol * slope / formula
+        columns[symbol, 1] = formula.diff(symbol)
+        columns[symbol, 2] = formula.sensitivity(symbol, scaled=True)
     numbers = evaluate_together(columns, point, digits) if symbols else {}
     rows = [Sensitivity(x, numbers[x, 0], numbers[x, 1], numbers[x, 2]) for x in symbols]
     rows.sort(key=lambda row: size_as_printed(row.scaled), reverse=True)

@@ -121,6 +121,8 @@ def _result(
     result: dict[str, Any] = {"value": None}
     try:
         result["value"] = str(formula.evaluate(values, digits))
+        if not formula.parameters and formula.exact().is_Integer:  # A count is not rounded.
+            result["value"] = printed(formula.exact())
     except MissingValueError:
         if exact or not with_formula:
             raise

@@ -12,12 +12,15 @@ from collections.abc import Mapping
 import numpy as np
 import sympy
 from flint import fmpq
+from sympy.codegen.cfunctions import expm1
 
 from symavail.algebra.circuit import (
     CALL,
     DIV,
     GUARD,
     MUL,
+    ONE,
+    SUB,
     Node,
     postorder,
     rebuild,
@@ -35,6 +38,7 @@ Columns = Mapping[sympy.Symbol, Array]
 """For each parameter, one value for every point, or a single value for all."""
 
 _POINTS_IN_CACHE = 8192
+_DOUBLES_AT_ONCE = 2**24
 _TOLERANCE = 2.0**-45
 _DIGITS_OF_A_DOUBLE = 17
 
@@ -43,7 +47,7 @@ class ArrayProgram:
     """A circuit and its guards, compiled for arrays."""
 
     def __init__(self, circuit: Node, guards: list[Node]) -> None:
-        outputs = [circuit, *guards]
+        outputs = rewrite([circuit, *guards], _with_expm1)
         stand_ins = {node: variable(sympy.Dummy()) for node in _delicate_parts(outputs)}
         self._delicate = {x.data: (node, Program([node])) for node, x in stand_ins.items()}
         self._main = Program(
@@ -55,7 +59,7 @@ class ArrayProgram:
         result = np.empty(size)
         with np.errstate(all="ignore"):
             delicate = {x: _accurate(*part, columns, size) for x, part in self._delicate.items()}
-            for chunk in _chunks(size):
+            for chunk in _chunks(size, self._main):
                 inputs = _take(columns, chunk)
                 result[chunk] = self._run(inputs | _take(delicate, chunk))
                 for symbol, column in inputs.items():
@@ -76,6 +80,13 @@ class ArrayProgram:
         return value
 
 
+def _with_expm1(node: Node, args: tuple[Node, ...]) -> Node:
+    """Compute 1 − exp(x), the chance of having failed by now, without the subtraction."""
+    if node.op == SUB and args[0] is ONE and args[1].op == CALL and args[1].data.func is sympy.exp:
+        return -Node(CALL, args[1].args, expm1(args[1].data.exp, evaluate=False))
+    return rebuild(node, args)
+
+
 def _delicate_parts(outputs: list[Node]) -> list[Node]:
     """Find the topmost operations that may lose relative accuracy."""
     sign = signs(outputs)
@@ -94,7 +105,7 @@ def _accurate(node: Node, program: Program, columns: Columns, size: int) -> Arra
     inputs = {symbol: columns[symbol] for symbol in program.symbols}
     varies = any(column.ndim for column in inputs.values())
     result = np.empty(size if varies else 1)
-    for chunk in _chunks(len(result)):
+    for chunk in _chunks(len(result), program):
         values = {symbol: Bounded.rounded(x) for symbol, x in _take(inputs, chunk).items()}
         [bounded] = program.run(values, Bounded.from_rational, Bounded.call)
         good = (bounded.error <= _TOLERANCE * np.abs(bounded.value)) & np.isfinite(bounded.value)
@@ -138,8 +149,9 @@ def _constant_in_range(value: fmpq) -> Array:
     return double
 
 
-def _chunks(size: int) -> list[slice]:
-    return [slice(start, start + _POINTS_IN_CACHE) for start in range(0, size, _POINTS_IN_CACHE)]
+def _chunks(size: int, program: Program) -> list[slice]:
+    step = max(1, min(_POINTS_IN_CACHE, _DOUBLES_AT_ONCE // program.width))
+    return [slice(start, start + step) for start in range(0, size, step)]
 
 
 def _take(columns: Columns, chunk: slice) -> dict[sympy.Symbol, Array]:

@@ -1,20 +1,49 @@
 """Series and leading terms. Several small parameters shrink together: each x becomes ε·x."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import sympy
 
 from symavail.algebra import laurent
-from symavail.algebra.circuit import ZERO, Node, variable
+from symavail.algebra.circuit import ZERO, Node, symbols_in, variable
 from symavail.algebra.program import Program
 from symavail.algebra.recipes import built
 from symavail.algebra.translation import to_circuit
 from symavail.errors import UndefinedError
 from symavail.formula.expansion import Terms, closed_form
+from symavail.formula.guards import guards_in, substitute
 
 
 def series(root: Node, small: Sequence[sympy.Symbol], order: int | None) -> Node:
-    """Return the terms of total degree below `order`, or, without it, the leading term."""
+    """Make the terms of total degree below `order`, or, without it, the leading term."""
+    symbols = list(dict.fromkeys([*small, *symbols_in([root])]))
+    recipe = _Series(root, symbols, len(small), order, _terms(root, small, order))
+    return recipe.of(*map(variable, symbols), *guards_in([root]))
+
+
+@dataclass(frozen=True)
+class _Series(Terms):
+    """The arguments stand for `symbols`, of which the first are small; the guards follow them."""
+
+    body: Node
+    symbols: list[sympy.Symbol]
+    small: int
+    order: int | None
+    general: list[Node]
+
+    def terms(self, args: Sequence[Node]) -> list[Node]:
+        values = dict(zip(self.symbols, args, strict=False))
+        free = {x: sympy.Dummy(x.name, positive=True) for x in self.symbols[: self.small]}
+        others = values | {x: variable(dummy) for x, dummy in free.items()}
+        if ZERO not in substitute(guards_in([self.body]), others):
+            return built(substitute(self.general, values))
+        # A rate vanishes, so this is the series of another model.
+        terms = _terms(substitute([self.body], others)[0], list(free.values()), self.order)
+        return built(substitute(terms, {dummy: values[x] for x, dummy in free.items()}))
+
+
+def _terms(root: Node, small: Sequence[sympy.Symbol], order: int | None) -> list[Node]:
     [circuit] = built([root])
     if sympy.oo in Program([circuit]).calls:
         return _from_closed_form(root, small, order)
@@ -23,15 +52,22 @@ def series(root: Node, small: Sequence[sympy.Symbol], order: int | None) -> Node
     except laurent.NoPowerSeriesError:
         return _from_closed_form(root, small, order)
     if order is None:
-        return terms.coefficients[0]
-    return Terms().of(*(terms[power] for power in range(terms.order, order)))
+        return terms.coefficients[:1]
+    return [terms[power] for power in range(terms.order, order)]
 
 
-def _from_closed_form(root: Node, small: Sequence[sympy.Symbol], order: int | None) -> Node:
+def _from_closed_form(root: Node, small: Sequence[sympy.Symbol], order: int | None) -> list[Node]:
     """Leave logarithms, fractional powers and infinities to SymPy."""
     expression = closed_form(root)
     epsilon = sympy.Dummy(positive=True)
     scaled = expression.xreplace({x: epsilon * x for x in small})
+    names = ", ".join(x.name for x in small)
+    for part in scaled.atoms(*laurent.PIECEWISE):
+        if part.has(epsilon):
+            raise UndefinedError(
+                f"found no series in {names}: {type(part).__name__} is defined in pieces; "
+                "fix the parameters that choose the piece first"
+            )
     try:
         if order is None:
             # Counting log(ε) as of order one keeps all of log(ε·x/y), not log(ε) alone.
@@ -40,7 +76,5 @@ def _from_closed_form(root: Node, small: Sequence[sympy.Symbol], order: int | No
         else:
             result = scaled.series(epsilon, 0, order).removeO()
     except (NotImplementedError, ValueError, sympy.PoleError) as error:
-        names = ", ".join(x.name for x in small)
         raise UndefinedError(f"found no series of this formula in {names}") from error
-    terms = sympy.Add.make_args(result.subs(epsilon, 1))
-    return Terms().of(*map(to_circuit, terms))
+    return [to_circuit(term) for term in sympy.Add.make_args(result.subs(epsilon, 1))]

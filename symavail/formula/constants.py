@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import sympy
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpz_mod, fmpz_mod_ctx
 
-from symavail.algebra.balls import enclose, precision
+from symavail.algebra.balls import BallFunction, enclose, has_ball, precision
 from symavail.algebra.circuit import VARIABLE, Node, constant, rebuild, rewrite
+from symavail.algebra.fingerprint import PRIME
 from symavail.algebra.numbers import to_fmpq, to_rational
 from symavail.algebra.program import Program
 from symavail.algebra.translation import to_circuit
@@ -16,35 +17,36 @@ from symavail.formula.expansion import closed_form
 
 Rationals = Mapping[sympy.Symbol, fmpq]
 
-# A ball never proves that a value is exactly 0 or 1, so past some width exact arithmetic is next.
-_EXTRA_BITS_BEFORE_EXACT = 12_000
-_EXTRA_BITS_AT_MOST = 250_000
+# Where balls give up and exact arithmetic is next, in bits over the first attempt.
+_EXTRA_BITS_WITH_FUNCTIONS = 12_000
+_EXTRA_BITS_AT_MOST = 1_000_000
 
 
-def exact_value(root: Node, values: Rationals) -> sympy.Expr:
-    """Return the value of a circuit as an exact SymPy number."""
-    program = Program([root])
+def exact_values(roots: Sequence[Node], values: Rationals) -> list[sympy.Expr]:
+    """Return the values of circuits as exact SymPy numbers."""
+    program = Program(roots)
     if not program.calls:
         try:
-            return to_rational(program.run(values, fmpq)[0])
+            return [to_rational(value) for value in program.run(values, fmpq)]
         except ZeroDivisionError:
             raise UndefinedError("the formula has no value here: it divides by zero") from None
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node:
         return constant(values[node.data]) if node.op == VARIABLE else rebuild(node, args)
 
-    return closed_form(rewrite([root], rule)[0])
+    return [closed_form(root) for root in rewrite(roots, rule)]
 
 
 def proven_digits(
     roots: Sequence[Node], values: Rationals, digits: int, program: Program | None = None
 ) -> list[Digits]:
     """Return `digits` correct digits of each circuit. `program` saves compiling them again."""
-    proven = _refine(program or Program(roots), values, digits, _EXTRA_BITS_BEFORE_EXACT)
-    return [
-        _from_exact(exact_value(root, values), digits) if result is None else result
-        for root, result in zip(roots, proven, strict=True)
-    ]
+    program = program or Program(roots)
+    extra = _EXTRA_BITS_WITH_FUNCTIONS if program.calls else _EXTRA_BITS_AT_MOST
+    proven = _refine(program, values, digits, extra)
+    left = [root for root, result in zip(roots, proven, strict=True) if result is None]
+    exact = iter(exact_values(left, values))
+    return [_from_exact(next(exact), digits) if result is None else result for result in proven]
 
 
 def _starting_bits(digits: int) -> int:
@@ -52,19 +54,37 @@ def _starting_bits(digits: int) -> int:
 
 
 def _refine(program: Program, values: Rationals, digits: int, extra: int) -> list[Digits | None]:
-    """Raise the working precision until the balls prove the digits, or `extra` bits do not."""
-    bits = _starting_bits(digits)
-    most = 4 * bits + extra
-    proven: dict[int, Digits] = {}
+    """Raise the working precision until the balls prove the digits, or more bits will not help."""
+    start = bits = _starting_bits(digits)
+    results: dict[int, Digits | None] = {}
     while True:
         with precision(bits):
             balls = enclose(program, values)
             for index, ball in enumerate(balls):
-                if index not in proven and (result := prove(ball, digits)) is not None:
-                    proven[index] = result
+                if index not in results:
+                    result = prove(ball, digits)
+                    is_a_tie = ball.rel_accuracy_bits() > 8 * start and not ball.overlaps(arb(1))
+                    if result is not None or is_a_tie:
+                        results[index] = result
+        if bits == 4 * start and len(results) < len(balls) and not program.calls:
+            results = dict.fromkeys(_seem_zero_or_one(program, values, len(balls))) | results
         bits *= 4
-        if len(proven) == len(balls) or bits > most:
-            return [proven.get(index) for index in range(len(balls))]
+        if len(results) == len(balls) or bits > 4 * start + extra:
+            return [results.get(index) for index in range(len(balls))]
+
+
+def _seem_zero_or_one(program: Program, values: Rationals, outputs: int) -> list[int]:
+    """Find, modulo a prime, the outputs that no ball will settle: 0, 1, or a division by zero."""
+    field = fmpz_mod_ctx(PRIME)
+
+    def residue(value: fmpq) -> fmpz_mod:
+        return field(value.p) / field(value.q)
+
+    try:
+        residues = program.run({x: residue(values[x]) for x in program.symbols}, residue)
+    except ZeroDivisionError:
+        return list(range(outputs))
+    return [index for index, value in enumerate(residues) if value in (0, 1)]
 
 
 def _from_exact(value: sympy.Expr, digits: int) -> Digits:
@@ -75,7 +95,7 @@ def _from_exact(value: sympy.Expr, digits: int) -> Digits:
             result = prove(to_fmpq(value), digits)
     else:
         program = Program([to_circuit(value)])
-        [result] = _refine(program, {}, digits, _EXTRA_BITS_AT_MOST if _has_ball(program) else 0)
+        [result] = _refine(program, {}, digits, _EXTRA_BITS_AT_MOST if _is_quick(program) else 0)
     if result is not None:
         return result
     if value.is_extended_real is False:
@@ -86,7 +106,6 @@ def _from_exact(value: sympy.Expr, digits: int) -> Digits:
     )
 
 
-def _has_ball(program: Program) -> bool:
-    with precision(_EXTRA_BITS_BEFORE_EXACT):
-        ball: arb = enclose(program, {})[0]
-    return ball.is_finite()
+def _is_quick(program: Program) -> bool:
+    """Tell whether very many bits are worth a try: not for an integral or a matrix exponential."""
+    return all(has_ball(x) and not x.has(BallFunction) for x in program.calls)

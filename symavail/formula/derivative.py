@@ -4,61 +4,114 @@ At such a value, as at a coverage of c = 1, the chain loses a transition but the
 respect to c still depends on it. So c stays symbolic while the chain is solved.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
 from symavail.algebra import laurent
-from symavail.algebra.circuit import ONE, VARIABLE, ZERO, Node, symbols_in, variable
+from symavail.algebra.circuit import (
+    INFINITY,
+    OBJECT,
+    ONE,
+    UNDEFINED,
+    VARIABLE,
+    ZERO,
+    Node,
+    postorder,
+    symbols_in,
+    variable,
+)
 from symavail.algebra.fingerprint import is_zero
 from symavail.algebra.gradient import gradient
-from symavail.algebra.recipes import built
+from symavail.algebra.recipes import Recipe, built
 from symavail.errors import UndefinedError
 from symavail.formula.expansion import Differentiation
 from symavail.formula.guards import guards_in, substitute
 
 
-def derivative(body: Node, symbol: sympy.Symbol) -> Node:
-    """Make the derivative of `body`; nothing is computed yet."""
-    symbols = list(dict.fromkeys([symbol, *symbols_in([body])]))
-    return _Derivative(body, symbols).of(body, *map(variable, symbols))
+def derivatives(body: Node) -> Node:
+    """Make the node that all the first derivatives of `body` share; nothing is computed yet."""
+    symbols = symbols_in([body])
+    return _Derivatives(body, symbols).of(body, *map(variable, symbols))
 
 
-class _Derivative(Differentiation):
-    """The arguments are the body, then what stands for each of `symbols`; the first varies."""
+def derivative(shared: Node, symbol: sympy.Symbol) -> Node:
+    """Make one derivative, from the result of `derivatives`."""
+    return _Derivative(symbol).of(shared.args[0], shared)
 
-    def __init__(self, body: Node, symbols: list[sympy.Symbol]) -> None:
-        self._body = body
-        self._symbols = symbols
 
-    def plain_variable(self, args: Sequence[Node]) -> sympy.Symbol | None:
-        _, varied, *others = args
-        if varied.op == VARIABLE and varied.data not in symbols_in(others):
-            return varied.data
-        return None
+@dataclass(frozen=True)
+class _Derivatives(Recipe):
+    """The arguments are the body, and then what stands for each of `symbols`."""
+
+    body: Node
+    symbols: list[sympy.Symbol]
 
     def build(self, args: Sequence[Node]) -> Node:
-        if (symbol := self.plain_variable(args)) is not None:
-            return gradient(args[0]).get(symbol, ZERO)
-        value, varied, *others = args
-        free = sympy.Dummy(real=True)
-        [body] = substitute(
-            [self._body], dict(zip(self._symbols, [variable(free), *others], strict=True))
-        )
-        [circuit] = built([body])
-        if ZERO in substitute(guards_in([body]), {free: varied}):
-            return self._at_a_boundary(circuit, free, varied, value)
-        return substitute([gradient(circuit).get(free, ZERO)], {free: varied})[0]
+        values = dict(zip(self.symbols, args[1:], strict=True))
+        return Node(OBJECT, data=_Point(self.body, args[0], values))
 
-    def _at_a_boundary(self, circuit: Node, free: sympy.Symbol, start: Node, value: Node) -> Node:
+
+@dataclass(frozen=True)
+class _Derivative(Differentiation):
+    symbol: sympy.Symbol
+
+    def plain_variable(self, args: Sequence[Node]) -> sympy.Symbol | None:
+        return args[1].data.plain_variable(self.symbol)
+
+    def build(self, args: Sequence[Node]) -> Node:
+        point: _Point = args[1].data
+        return point.slope(self.symbol)
+
+
+class _Point:
+    """A body, what has been put in for its parameters, and its `value` there."""
+
+    def __init__(self, body: Node, value: Node, values: dict[sympy.Symbol, Node]) -> None:
+        self._body, self._value, self._values = body, value, values
+        self._uses = Counter(symbol for node in values.values() for symbol in symbols_in([node]))
+
+    @cached_property
+    def _is_infinite(self) -> bool:
+        return INFINITY in postorder([self._value])
+
+    @cached_property
+    def _gradient(self) -> Mapping[sympy.Symbol, Node]:
+        return gradient(self._value)
+
+    def plain_variable(self, symbol: sympy.Symbol) -> sympy.Symbol | None:
+        """Return the parameter that stands for `symbol` and for nothing else, if there is one."""
+        node = self._values.get(symbol, ZERO)
+        return node.data if node.op == VARIABLE and self._uses[node.data] == 1 else None
+
+    def slope(self, symbol: sympy.Symbol) -> Node:
+        """Differentiate the body, and then put the values in."""
+        if symbol not in self._values:
+            return ZERO
+        if self._is_infinite:
+            return UNDEFINED
+        if (plain := self.plain_variable(symbol)) is not None:
+            return self._gradient.get(plain, ZERO)
+        free = sympy.Dummy(symbol.name, real=True)
+        [body] = substitute([self._body], self._values | {symbol: variable(free)})
+        [circuit] = built([body])
+        start = self._values[symbol]
+        if ZERO in substitute(guards_in([body]), {free: start}):
+            return self._at_a_boundary(circuit, free, start)
+        return substitute([gradient(circuit).get(free, ZERO)], {free: start})[0]
+
+    def _at_a_boundary(self, circuit: Node, free: sympy.Symbol, start: Node) -> Node:
         """Take the derivative as a limit, since the circuit may be 0/0 at the value itself."""
         try:
             series = laurent.expand(circuit, {free: (start, ONE)}, end=2)
-            if series.order >= 0 and is_zero(series[0] - value):
+            if series.order >= 0 and is_zero(series[0] - self._value):
                 return series[1]
         except laurent.NoPowerSeriesError:
             pass
         raise UndefinedError(
-            f"there is no derivative with respect to {self._symbols[0].name!r} at this value: "
+            f"there is no derivative with respect to {free.name!r} at this value: "
             "a rate vanishes there, and the measure jumps or is not smooth"
         )

@@ -7,14 +7,14 @@ from functools import cached_property
 import sympy
 
 from symavail.algebra.allocation import collector_paused
-from symavail.algebra.balls import enclose, precision
-from symavail.algebra.circuit import Node
+from symavail.algebra.balls import enclose, has_ball, precision
+from symavail.algebra.circuit import Node, symbols_in
 from symavail.algebra.numbers import to_fmpq
 from symavail.algebra.program import Program
 from symavail.algebra.recipes import built
 from symavail.algebra.translation import to_circuit
 from symavail.errors import ExpansionError
-from symavail.formula.constants import Rationals, exact_value, proven_digits
+from symavail.formula.constants import Rationals, exact_values, proven_digits
 from symavail.formula.digits import Digits, check_digits
 from symavail.formula.expansion import closed_form
 from symavail.formula.guards import guards_in, substitute
@@ -33,7 +33,7 @@ def at(roots: Sequence[Node], point: Numbers) -> list[Node]:
 def only_in(root: Node, allowed: set[sympy.Symbol], scope: Scope) -> Node:
     """Build `root` as a circuit in the `allowed` parameters, or name those that lack a value."""
     [circuit] = built([root])
-    needed = set(Program([circuit]).symbols)
+    needed = set(symbols_in([circuit]))
     if needed <= allowed:
         return circuit
     with suppress(ExpansionError):
@@ -64,7 +64,7 @@ class Evaluator:
         """Return the exact value of each circuit."""
         values = self._ordinary(point)
         circuits = self._fixed(point) if values is None else self._circuits
-        return [exact_value(circuit, values or {}) for circuit in circuits]
+        return exact_values(circuits, values or {})
 
     @cached_property
     def _circuits(self) -> list[Node]:
@@ -86,10 +86,16 @@ class Evaluator:
         with precision(128):
             if not all(ball > 0 for ball in enclose(self._guards, values)):
                 return None
-        if not values.keys() >= set(self._program.symbols) or sympy.oo in self._program.calls:
+        if not values.keys() >= set(self._program.symbols):
+            return None
+        if not all(map(has_ball, set(self._program.calls))):
             return None
         check_assumptions(point)
         return values
 
     def _fixed(self, point: Numbers) -> list[Node]:
-        return [only_in(root, set(), self._scope) for root in at(self._roots, point)]
+        roots = at(self._roots, point)
+        circuits = built(roots)
+        if not symbols_in(circuits):
+            return circuits
+        return [only_in(root, set(), self._scope) for root in roots]

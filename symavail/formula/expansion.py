@@ -42,9 +42,13 @@ _TERMS_THAT_READ_WELL = 16
 class Terms(Recipe):
     """A sum whose terms are written apart, as in a series."""
 
+    @abstractmethod
+    def terms(self, args: Sequence[Node]) -> list[Node]:
+        """Build the terms."""
+
     def build(self, args: Sequence[Node]) -> Node:
         """Add the terms."""
-        return total(args)
+        return total(self.terms(args))
 
 
 class NearOne(Recipe):
@@ -76,7 +80,7 @@ def closed_form(
 ) -> sympy.Expr:
     """Expand a circuit, or raise `ExpansionError` if that is past the budget."""
     layout = root.data if root.op == DEFERRED else None
-    parts = list(root.args) if isinstance(layout, Terms) else [root]
+    parts = layout.terms(built(root.args)) if isinstance(layout, Terms) else [root]
     circuits = _with_slopes(parts)
     budget = Budget(seconds, terms)
     try:
@@ -88,7 +92,8 @@ def closed_form(
     expression = written[0] if len(written) == 1 else sympy.Add(*written)
     if expression is sympy.nan or expression is sympy.zoo:
         raise UndefinedError(
-            "the formula has no value here: it divides by zero, or leaves the real numbers"
+            "the formula has no value here: it divides by zero, leaves the real numbers, "
+            "or is the derivative of something that jumps or is infinite"
         )
     return expression
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
+from numbers import Integral
 from typing import Any, Literal, TypeAlias
 
 import mpmath
@@ -12,10 +13,15 @@ import sympy
 from symavail import limits
 from symavail.algebra import growth
 from symavail.algebra.circuit import (
-    ARITHMETIC,
+    ADD,
+    CONSTANT,
     DEFERRED,
+    DIV,
+    MUL,
+    SUB,
     Node,
     call,
+    joined,
     placeholder,
     postorder,
     variable,
@@ -26,7 +32,7 @@ from symavail.algebra.symbols import Namespace
 from symavail.algebra.translation import to_circuit
 from symavail.errors import InputError, LimitError, located
 from symavail.formula import asymptotics, display
-from symavail.formula.derivative import derivative
+from symavail.formula.derivative import derivative, derivatives
 from symavail.formula.digits import DEFAULT_DIGITS
 from symavail.formula.evaluation import Evaluator
 from symavail.formula.expansion import closed_form
@@ -236,6 +242,8 @@ class Formula:
         """
         from symavail.formula.functions import lambdify  # NumPy is slow to import.
 
+        if isinstance(parameters, set | frozenset) and len(parameters) > 1:
+            raise InputError("a set of parameters has no order; give the arguments as a list")
         return lambdify(self._root, self._scope, self._scope.find(parameters), backend)
 
     def subs(self, values: Values) -> Formula:
@@ -286,10 +294,11 @@ class Formula:
         2*mu/(lambda + mu)**3
         """
         symbols = _differentiation_order(self._scope, parameters)
-        root = self._root
+        formula = self
         for symbol in symbols:
-            root = derivative(root, symbol)
-        return from_circuit(root, self._scope, f"derivative of {self._name}")
+            root = derivative(formula._derivatives, symbol)
+            formula = from_circuit(root, self._scope, f"derivative of {self._name}")
+        return formula
 
     def sensitivity(self, parameter: Parameter, scaled: bool = False) -> Formula:
         """Return ∂Y/∂θ or, scaled, (θ/Y)·∂Y/∂θ.
@@ -308,7 +317,7 @@ class Formula:
         -lambda/(lambda + mu)
         """
         [symbol] = self._scope.find([parameter])
-        root = derivative(self._root, symbol)
+        root = derivative(self._derivatives, symbol)
         if scaled:
             root = variable(symbol) * root / self._root
         return from_circuit(root, self._scope, f"sensitivity of {self._name}")
@@ -329,7 +338,7 @@ class Formula:
         >>> sa.Formula("lambda/(lambda + mu)").series("lambda", 3).expr
         -lambda**2/mu**2 + lambda/mu
         """
-        if isinstance(order, bool) or not isinstance(order, int | sympy.Integer):
+        if isinstance(order, bool) or not isinstance(order, Integral):
             raise InputError(f"the order of a series must be a whole number, not {order!r}")
         root = asymptotics.series(self._root, self._scope.find(small), int(order))
         return from_circuit(root, self._scope, f"series of {self._name}")
@@ -355,28 +364,28 @@ class Formula:
         return from_circuit(root, self._scope, f"leading term of {self._name}")
 
     def __add__(self, other: object) -> Formula:
-        return self._combine(other, ARITHMETIC["+"])
+        return self._combine(other, partial(joined, ADD))
 
     def __radd__(self, other: object) -> Formula:
-        return self._combine(other, lambda a, b: b + a)
+        return self._combine(other, lambda a, b: joined(ADD, b, a))
 
     def __sub__(self, other: object) -> Formula:
-        return self._combine(other, ARITHMETIC["-"])
+        return self._combine(other, partial(joined, SUB))
 
     def __rsub__(self, other: object) -> Formula:
-        return self._combine(other, lambda a, b: b - a)
+        return self._combine(other, lambda a, b: joined(SUB, b, a))
 
     def __mul__(self, other: object) -> Formula:
-        return self._combine(other, ARITHMETIC["*"])
+        return self._combine(other, partial(joined, MUL))
 
     def __rmul__(self, other: object) -> Formula:
-        return self._combine(other, lambda a, b: b * a)
+        return self._combine(other, lambda a, b: joined(MUL, b, a))
 
     def __truediv__(self, other: object) -> Formula:
-        return self._combine(other, ARITHMETIC["/"])
+        return self._combine(other, partial(joined, DIV))
 
     def __rtruediv__(self, other: object) -> Formula:
-        return self._combine(other, lambda a, b: b / a)
+        return self._combine(other, lambda a, b: joined(DIV, b, a))
 
     def __pow__(self, other: object) -> Formula:
         return self._combine(other, _power)
@@ -389,6 +398,9 @@ class Formula:
 
     def __pos__(self) -> Formula:
         return self
+
+    def __abs__(self) -> Formula:
+        return from_circuit(call(sympy.Abs(placeholder(0)), [self._root]), self._scope)
 
     def __float__(self) -> float:
         return float(self.evaluate(digits=17))
@@ -415,6 +427,10 @@ class Formula:
     def _evaluator(self) -> Evaluator:
         return Evaluator([self._root], self._scope)
 
+    @cached_property
+    def _derivatives(self) -> Node:
+        return derivatives(self._root)
+
     def _combine(self, other: object, operation: Callable[[Node, Node], Node]) -> Formula:
         node, scope = _operand(other, self._scope)
         return from_circuit(operation(self._root, node), self._scope | scope)
@@ -427,6 +443,11 @@ def from_circuit(root: Node, scope: Scope, name: str = "formula") -> Formula:
     return formula
 
 
+def circuit_of(formula: Formula) -> Node:
+    """Return a formula's circuit, to use in another model."""
+    return formula._root
+
+
 def scope_of(formula: Formula) -> Scope:
     """Return what reads a user's values for a formula."""
     return formula._scope
@@ -436,9 +457,7 @@ def evaluate_together(
     formulas: Mapping[Any, Formula], values: Values | None, digits: int
 ) -> dict[Any, mpmath.mpf]:
     """Evaluate formulas of one model in a single pass over the parts that they share."""
-    scope = Scope()
-    for formula in formulas.values():
-        scope = formula._scope | scope
+    scope = Scope.union(formula._scope for formula in formulas.values())
     evaluator = Evaluator([formula._root for formula in formulas.values()], scope)
     return dict(zip(formulas, evaluator.digits(scope.point(values), digits), strict=True))
 
@@ -452,7 +471,7 @@ def _operand(value: object, known: Scope) -> tuple[Node, Scope]:
 
 
 def _is_number(node: Node) -> bool:
-    return node.op == "constant"
+    return node.op == CONSTANT
 
 
 def _power(base: Node, exponent: Node) -> Node:
@@ -465,8 +484,8 @@ def _power(base: Node, exponent: Node) -> Node:
 def _differentiation_order(scope: Scope, given: Iterable[Parameter | int]) -> list[sympy.Symbol]:
     """Read SymPy's way to ask for derivatives, in which a count follows its parameter."""
     counts: list[list[Any]] = []
-    for item in given:
-        if counts and isinstance(item, int | sympy.Integer):
+    for item in sympy.flatten(given):
+        if counts and isinstance(item, Integral):
             if item < 0:
                 raise InputError(f"cannot differentiate {item} times")
             counts[-1][1] = int(item)

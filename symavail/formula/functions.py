@@ -45,7 +45,10 @@ def lambdify(
 
 
 def _as_array(argument: Any) -> Any:
-    array = np.asarray(argument)
+    try:
+        array = np.asarray(argument)
+    except ValueError:
+        raise InputError("the rows of an argument differ in length") from None
     # A list that mixes text and numbers would otherwise become all text.
     return np.asarray(argument, dtype=object) if array.dtype.kind in "US" else array
 

@@ -7,14 +7,17 @@ import mpmath
 import sympy
 
 from symavail.algebra.circuit import (
+    ARITHMETIC,
     CALL,
     CONSTANT,
+    DEFERRED,
     DIV,
     GUARD,
     MUL,
     VARIABLE,
     ZERO,
     Node,
+    joined,
     postorder,
     rebuild,
     rewrite,
@@ -23,7 +26,7 @@ from symavail.algebra.fingerprint import is_zero
 from symavail.algebra.numbers import printed
 from symavail.algebra.recipes import built
 from symavail.algebra.signs import declared_sign, signs
-from symavail.algebra.translation import to_circuit
+from symavail.algebra.translation import partly_filled, to_circuit
 from symavail.errors import InputError, UndefinedError, shorten
 from symavail.formula.constants import proven_digits
 from symavail.formula.expansion import closed_form
@@ -34,19 +37,25 @@ class Quantity:
     """What a guard watches: its place in the model, and the expression that stood there."""
 
     place: str
-    expression: sympy.Expr
+    expression: sympy.Expr | None
 
     def error(self, problem: str, value: object = None) -> InputError:
         """Make the error for a value that this quantity must not take."""
-        shown = shorten(printed(self.expression))
-        if value is not None and self.expression.free_symbols:
-            shown += f" = {value}"
-        return InputError(f"{self.place} is {problem}: {shown}")
+        parts = [] if self.expression is None else [shorten(printed(self.expression))]
+        if value is not None and (self.expression is None or self.expression.free_symbols):
+            parts.append(str(value))
+        detail = ": " + " = ".join(parts) if parts else ""
+        return InputError(f"{self.place} is {problem}{detail}")
 
 
 def guarded(expression: sympy.Expr, place: str) -> Node:
     """Translate a quantity that must not be negative. One that is always zero gives `ZERO`."""
     return _settle(to_circuit(expression), Quantity(place, expression))
+
+
+def guarded_circuit(value: Node, place: str) -> Node:
+    """Guard a quantity that is a circuit already."""
+    return _settle(value, Quantity(place, value.data if value.op == VARIABLE else None))
 
 
 def guards_in(roots: Sequence[Node]) -> list[Node]:
@@ -62,6 +71,12 @@ def substitute(roots: Sequence[Node], values: Mapping[sympy.Symbol, Node]) -> li
             return values.get(node.data, node)
         if node.op == GUARD and args != node.args:
             return _settle(args[0], node.data)
+        if args == node.args:
+            return node
+        if node.op in ARITHMETIC:
+            return joined(node.op, *args)
+        if node.op == CALL and 0 < sum(arg.op == CONSTANT for arg in args) < len(args):
+            return partly_filled(node.data, args)
         return rebuild(node, args)
 
     return rewrite(roots, rule)
@@ -72,6 +87,10 @@ def _settle(value: Node, quantity: Quantity) -> Node:
     if value.op == CONSTANT and value.data >= 0:
         return value
     if _is_positive_monomial(value):
+        return Node(GUARD, (value,), quantity)
+    parts = {node.op for node in postorder([value])}
+    if DEFERRED in parts and VARIABLE in parts:
+        # A measure of another model is zero or infinite only for the values that make it so.
         return Node(GUARD, (value,), quantity)
     [circuit] = built([value])
     nodes = postorder([circuit])

@@ -10,14 +10,11 @@ from symavail.algebra.circuit import (
     ARITHMETIC,
     CALL,
     Node,
-    call,
-    constant,
     fill,
     postorder,
-    variable,
 )
 from symavail.algebra.numbers import to_rational
-from symavail.algebra.program import Program
+from symavail.algebra.program import spelled_out
 from symavail.algebra.recipes import built
 
 _LEAVES_PER_LINE = 12
@@ -25,9 +22,7 @@ _LEAVES_PER_LINE = 12
 
 def subexpressions(root: Node, taken: Collection[str]) -> list[tuple[sympy.Symbol, sympy.Expr]]:
     """Name what is used twice or has grown long, avoiding the names that are `taken`."""
-    program = Program(built([root]))
-    # Running the program on nodes merges the parts that are equal.
-    [circuit] = program.run({x: variable(x) for x in program.symbols}, constant, call)
+    circuit = spelled_out(built([root])[0])
     nodes = postorder([circuit])
     uses = Counter(arg for node in nodes for arg in node.args)
     names = _names(taken)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -29,12 +30,24 @@ class Scope:
     def __or__(self, other: Scope) -> Scope:
         if other is self or not other.symbols:
             return self
-        disputed = self.disputed | other.disputed
-        disputed |= {
-            s for s, value in other.defaults.items() if self.defaults.get(s, value) != value
-        }
-        defaults = {s: x for s, x in (self.defaults | other.defaults).items() if s not in disputed}
-        return Scope(Namespace(self.symbols + other.symbols).symbols, defaults, disputed)
+        return Scope.union([self, other])
+
+    @classmethod
+    def union(cls, scopes: Iterable[Scope]) -> Scope:
+        """Join scopes. A parameter whose defaults differ is left without one."""
+        names = Namespace()
+        defaults: Numbers = {}
+        disputed: set[sympy.Symbol] = set()
+        for scope in {id(scope): scope for scope in scopes}.values():
+            names.update(scope.symbols)
+            disputed |= scope.disputed
+            disputed |= {s for s, x in scope.defaults.items() if defaults.setdefault(s, x) != x}
+        agreed = {symbol: x for symbol, x in defaults.items() if symbol not in disputed}
+        return cls(names.symbols, agreed, frozenset(disputed))
+
+    @cached_property
+    def _names(self) -> Namespace:
+        return Namespace(self.symbols)
 
     @classmethod
     def of(cls, expression: sympy.Expr) -> Scope:
@@ -53,9 +66,8 @@ class Scope:
 
     def find(self, keys: object) -> list[sympy.Symbol]:
         """Look up one symbol or name, or several, each only once."""
-        names = Namespace(self.symbols)
         several = isinstance(keys, Iterable) and not isinstance(keys, str)
-        found = [names.find(key) for key in (keys if several else [keys])]  # type: ignore[attr-defined]
+        found = [self._names.find(key) for key in (keys if several else [keys])]  # type: ignore[attr-defined]
         if len(set(found)) < len(found):
             twice = next(symbol for symbol in found if found.count(symbol) > 1)
             raise InputError(f"the parameter {twice.name!r} is given twice")

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from symavail.algebra.circuit import INFINITY, ONE, ZERO, Node, total
 from symavail.algebra.fingerprint import fingerprint, is_zero
 from symavail.markov.graph import Column, Rates, closed_classes, reachable
-from symavail.markov.occupancy import Method, Occupancy, transient
+from symavail.markov.occupancy import Method, Occupancy, stationary, transient
 
 _SOURCE, _SINK = -1, -2
 
@@ -20,8 +20,9 @@ class Absorption:
     def __init__(self, rates: Rates, initial: Column, targets: Collection[int]) -> None:
         stopped = {state: {} if state in targets else row for state, row in rates.items()}
         stopped = reachable(stopped | {_SOURCE: initial}, [_SOURCE])
-        self._ends = {state for members in closed_classes(stopped) for state in members}
-        self._traps = sorted(self._ends.difference(targets))
+        classes = closed_classes(stopped)
+        self._ends = {state for members in classes for state in members}
+        self._traps = [{i: stopped[i] for i in x} for x in classes if x[0] not in targets]
         self._rows = {state: row for state, row in stopped.items() if state not in self._ends}
 
     def probabilities(
@@ -47,9 +48,8 @@ class Absorption:
 
     def expected(self, reward: Column, method: Method) -> tuple[Node, Sequence[str]]:
         """Return the expected reward before a target, and the methods used."""
-        for_ever = {
-            fingerprint(x): x for state in self._traps if not is_zero(x := reward.get(state, ZERO))
-        }
+        earnings = (_earning_for_ever(trap, reward) for trap in self._traps)
+        for_ever = {fingerprint(rate): rate for rate in earnings if rate is not None}
         if for_ever:
             return total(INFINITY * rate for rate in for_ever.values()), ()
         on_the_way = {state: rate for state, rate in reward.items() if state in self._rows}
@@ -69,3 +69,11 @@ class Absorption:
             for state, rate in reward.items():
                 labels[state].append((index, fingerprint(rate)))
         return transient(rates, _SOURCE, [_SINK], method, lambda state: tuple(labels[state]))
+
+
+def _earning_for_ever(trap: Rates, reward: Column) -> Node | None:
+    """Return something with the sign of a trap's mean reward, or None if it earns nothing."""
+    earned = {state: reward[state] for state in trap if not is_zero(reward.get(state, ZERO))}
+    if len({fingerprint(rate) for rate in earned.values()}) <= 1:
+        return next(iter(earned.values()), None)
+    return stationary(trap, "auto", lambda x: fingerprint(earned.get(x, ZERO))).earned(earned)

@@ -226,8 +226,8 @@ class MarkovChain:
         entries: dict[tuple[int, int], sympy.Expr] = {}
         for i, j, rate in self._definition.transitions:
             if i != j:
-                entries[i, j] = entries.get((i, j), 0) + rate
-                entries[i, i] = entries.get((i, i), 0) - rate
+                entries[i, j] = entries.get((i, j), 0) + sympy.sympify(rate, strict=True)
+                entries[i, i] = entries.get((i, i), 0) - sympy.sympify(rate, strict=True)
         return sympy.Matrix.from_dok(len(self.states), len(self.states), entries)
 
     def stationary_distribution(self, *, method: Method = "auto") -> StateProbabilities:
@@ -430,7 +430,10 @@ class MarkovChain:
     def _targets(self, targets: Selection | None) -> frozenset[int]:
         if targets is None:
             solver: Solver = built([self._definition.solver])[0].data
-            return solver.recurrent()
+            recurrent = solver.recurrent()
+            if len(recurrent) == len(self.states):
+                raise InputError("the chain has no transient state to leave; name the targets")
+            return recurrent
         with located("targets"):
             return self._definition.space.select(targets)
 
@@ -475,3 +478,8 @@ class MarkovChain:
         index = self._definition.space.find(state)
         circuit = self._circuit(solve, (index, *options), method)
         return self._formula(circuit, f"probability of {state}")
+
+
+def solver_of(chain: MarkovChain) -> tuple[Node, frozenset[int]]:
+    """Return the node that builds a chain's `Solver`, and the up states, for use as a block."""
+    return chain._definition.solver, chain._up()

@@ -48,9 +48,7 @@ def compose(
     size = math.prod(len(chain.states) for chain in chains)
     check_size(size, sum(size // len(x.states) * len(x.transitions) for x in chains), max_states)
     states = list(product(*(chain.states for chain in chains)))
-    scope = Scope()
-    for chain in chains:
-        scope |= Scope(chain.parameters, chain.defaults)
+    scope = Scope.union([Scope(chain.parameters, chain.defaults) for chain in chains])
     if scope.disputed:
         names = ", ".join(sorted(repr(symbol.name) for symbol in scope.disputed))
         raise InputError(f"the chains share {names}, but give different defaults; rename one")

@@ -7,19 +7,20 @@ from typing import Any
 
 import sympy
 
-from symavail.algebra.circuit import GUARD, ONE, ZERO, Node, total
-from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.circuit import GUARD, ZERO, Node
 from symavail.algebra.numbers import printed
 from symavail.algebra.signs import signs
 from symavail.algebra.symbols import Namespace
 from symavail.algebra.translation import to_circuit
 from symavail.errors import InputError, located, shorten, unknown
 from symavail.formula.evaluation import at
-from symavail.formula.guards import guarded
+from symavail.formula.formula import Formula, circuit_of, scope_of
+from symavail.formula.guards import guarded, guarded_circuit
 from symavail.formula.values import Scope, Values, number_for
+from symavail.markov.generator import sums_to_zero
 from symavail.markov.graph import Column
 from symavail.markov.measures import Layout
-from symavail.markov.states import Selection, State, StateSpace, check_size, show
+from symavail.markov.states import Selection, State, StateSpace, check_size, is_truth_value, show
 
 Transition = tuple[State, State, Any]
 StateRewards = Mapping[str, Mapping[State, Any] | Callable[[State], Any]]
@@ -52,10 +53,14 @@ class Definition:
 
         # Symbols come first, so that names in text refer to them.
         self._names = Namespace()
+        self._inner_scopes: list[Scope] = []
         tables: list[Mapping[Any, Any]] = [starts, *earned.values(), *impulses.values()]
         given = [rate for _, _, rate in arcs] + [x for table in tables for x in table.values()]
         for value in {id(value): value for value in [*given, *defaults]}.values():
             self._names.notice(value)
+            if isinstance(value, Formula):
+                self._names.update(value.parameters)
+                self._inner_scopes.append(scope_of(value))
 
         self._slots: dict[sympy.Expr, int] = {}
         self._nodes: list[Node] = []
@@ -75,11 +80,11 @@ class Definition:
         known = self.state_rewards.keys() | self.transition_rewards.keys()
         if not isinstance(name, str) or name not in known:
             raise unknown("reward", name, sorted(known))
-        column = {i: to_circuit(x) for i, x in self.state_rewards.get(name, {}).items()}
+        column = {i: _circuit(x) for i, x in self.state_rewards.get(name, {}).items()}
         impulses = self.transition_rewards.get(name, {})
         for i, j, rate in self.transitions:
             if (i, j) in impulses:
-                earning = self._nodes[self._slots[rate]] * to_circuit(impulses[i, j])
+                earning = self._nodes[self._slots[rate]] * _circuit(impulses[i, j])
                 column[i] = column.get(i, ZERO) + earning
         return column
 
@@ -138,12 +143,19 @@ class Definition:
             tables[name] = {pairs[pair]: value for pair, value in table.items()}
         return tables
 
+    def _read(self, value: object) -> sympy.Expr | Formula:
+        """Read a rate or a reward. A measure of another model stays a formula, unexpanded."""
+        return value if isinstance(value, Formula) else self._names.read(value)
+
     def _read_guarded(self, value: object, place: str) -> sympy.Expr:
         with located(place):
-            expression = self._names.read(value)
+            expression = self._read(value)
         if expression not in self._slots:
             self._slots[expression] = len(self._nodes)
-            self._nodes.append(guarded(expression, place))
+            if isinstance(expression, Formula):
+                self._nodes.append(guarded_circuit(circuit_of(expression), place))
+            else:
+                self._nodes.append(guarded(expression, place))
         return expression
 
     def _read_rates(self, arcs: list[tuple[int, int, Any]]) -> list[tuple[int, int, sympy.Expr]]:
@@ -161,9 +173,10 @@ class Definition:
             i: self._read_guarded(chance, f"the initial probability of {show(self.states[i])}")
             for i, chance in starts.items()
         }
-        if not is_zero(total(map(to_circuit, initial.values())) - ONE):
-            found = shorten(printed(sympy.Add(*initial.values())))
-            raise InputError(f"the initial probabilities sum to {found}, not to 1")
+        chances = [sympy.sympify(chance, strict=True) for chance in initial.values()]
+        if not sums_to_zero([*chances, sympy.S.NegativeOne]):
+            found = shorten(printed(sympy.Add(*chances)))
+            raise InputError(f"the initial probabilities sum to {found}, not to 1 exactly")
         return initial
 
     def _read_rewards(
@@ -174,7 +187,7 @@ class Definition:
             for key, value in table.items():
                 with located(f"the reward {name!r} of {describe(key)}"):
                     # A test, such as `state == "down"`, counts as 1 or 0.
-                    amount = self._names.read(int(value) if isinstance(value, bool) else value)
+                    amount = self._read(int(value) if is_truth_value(value) else value)
                 if amount != 0:
                     rewards[name][key] = amount
         return rewards
@@ -188,10 +201,18 @@ class Definition:
         sign = signs(values)
         if not all(sign[x] > 0 for x in values) or not all(x > 0 for x in numbers.values()):
             at(self._nodes, numbers)
-        return Scope(tuple(dict.fromkeys([*numbers, *self._names.symbols])), numbers)
+        inner = Scope.union(self._inner_scopes)
+        symbols = tuple(dict.fromkeys([*numbers, *self._names.symbols]))
+        return Scope(symbols, inner.defaults | numbers, inner.disputed.difference(numbers))
+
+
+def _circuit(value: sympy.Expr | Formula) -> Node:
+    return circuit_of(value) if isinstance(value, Formula) else to_circuit(value)
 
 
 def _named(rewards: Mapping[str, Any], argument: str) -> Iterable[tuple[str, Any]]:
+    if not isinstance(rewards, Mapping):
+        raise InputError(f"{argument} must be a mapping from the names of rewards")
     for name, reward in rewards.items():
         if not isinstance(name, str) or not (callable(reward) or isinstance(reward, Mapping)):
             raise InputError(

@@ -37,9 +37,9 @@ def read_generator(
             with located(f"row {i}, column {j}"):
                 rows[i][j] = names.read(entry)
     for i, row in rows.items():
-        if not _sums_to_zero(list(row.values()), _rounding(list(entries[i].values()))):
+        if not sums_to_zero(list(row.values()), _rounding(list(entries[i].values()))):
             place = f"row {i}" + ("" if states is None else f" (state {show(labels[i])})")
-            transposed = all(_sums_to_zero([r.get(j, 0) for r in rows.values()], 0) for j in rows)
+            transposed = all(sums_to_zero([r.get(j, 0) for r in rows.values()], 0) for j in rows)
             raise InputError(
                 f"{place} of the generator sums to {shorten(printed(sympy.Add(*row.values())))}, "
                 f"not to zero{'; the columns do, so transpose it' if transposed else ''}"
@@ -58,6 +58,12 @@ def _entries(matrix: Any) -> _Entries:
         for (i, j), entry in sorted(matrix.todok().items()):
             entries[i][j] = entry
         return entries
+    if hasattr(matrix, "toarray"):  # SciPy's sparse matrices
+        return _entries(sympy.SparseMatrix(*matrix.shape, dict(matrix.todok().items())))
+    if hasattr(matrix, "__array__"):  # The rows of a numpy.matrix are matrices themselves.
+        matrix = matrix.__array__()
+        if matrix.ndim != 2:
+            raise InputError(f"the generator must have two dimensions, not {matrix.ndim}")
     try:
         rows = [list(row) for row in matrix if not isinstance(row, str)]
     except TypeError:
@@ -88,7 +94,8 @@ def _rounding(entries: list[Any]) -> float:
     return (spare + len(entries)) * 2.0 ** -min(*bits, _BITS_OF_A_DOUBLE)
 
 
-def _sums_to_zero(entries: list[Any], rounding: float) -> bool:
+def sums_to_zero(entries: list[Any], rounding: float = 0) -> bool:
+    """Tell whether expressions cancel, up to a relative `rounding` of their coefficients."""
     entries = [entry for entry in entries if entry != 0]
     if is_zero(total(map(to_circuit, entries))):
         return True

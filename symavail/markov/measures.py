@@ -25,6 +25,7 @@ from symavail.markov.absorption import Absorption
 from symavail.markov.graph import Column, Rates, closed_classes
 from symavail.markov.long_run import LongRun
 from symavail.markov.occupancy import Method
+from symavail.markov.transient import probability_at
 
 Result = tuple[Node, Sequence[str]]
 """A circuit, and the methods that found it."""
@@ -160,6 +161,15 @@ class Solver:
         return self._keep(
             ("time", targets, method), lambda: self.reward_until(every_state, targets, method)
         )
+
+    def until_failure(self, up: States) -> tuple[Rates, Column]:
+        """Return the rates and the start of this chain, stopped at its first down state."""
+        return {i: row if i in up else {} for i, row in self._rates.items()}, self._initial
+
+    def share_at(self, time: Node, up: States, inside: bool, stop: bool) -> Node:
+        """Find the chance of being `inside` the up states, or not; `stop` ends at a failure."""
+        rates, initial = self.until_failure(up) if stop else (self._rates, self._initial)
+        return probability_at(rates, initial, up if inside else rates.keys() - up, time)
 
     def _per_failure(self, share: Result, up: States, method: Method) -> Result:
         time, methods = share

@@ -1,12 +1,12 @@
 """Explore the states that a rule leads to, breadth first."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from symavail.errors import InputError, located
 from symavail.markov.states import State, StateSpace, check_size, show
 
-Successors = Callable[[State], Iterable[tuple[State, Any]] | None]
+Successors = Callable[[State], Iterable[tuple[State, Any]] | Mapping[State, Any] | None]
 
 
 def explore(
@@ -19,7 +19,8 @@ def explore(
         space.add(state)
     transitions = []
     for state in states:
-        for step in successors(state) or ():
+        steps = successors(state) or ()
+        for step in steps.items() if isinstance(steps, Mapping) else steps:
             if not isinstance(step, tuple | list) or len(step) != 2:
                 raise InputError(
                     f"the successors of {show(state)}: expected (state, rate), not {show(step)}"

@@ -18,8 +18,15 @@ def show(state: State) -> str:
     return shorten(repr(state))
 
 
+def is_truth_value(value: object) -> bool:
+    """Tell Python's and NumPy's True and False, which compare equal to 1 and 0."""
+    return type(value).__name__ == "bool"
+
+
 def check_size(states: int, transitions: int, max_states: int) -> None:
     """Refuse a chain that is past the limit."""
+    if not isinstance(max_states, int | float):
+        raise InputError(f"max_states must be a number, not {show(max_states)}")
     most = limits.TRANSITIONS_PER_STATE * max(max_states, limits.STATES)
     if states > max_states or transitions > most:
         size = f"{max_states:,} states" if states > max_states else f"{most:,} transitions"
@@ -32,6 +39,8 @@ class StateSpace:
     def __init__(self, listed: Iterable[State] | None) -> None:
         self._index: dict[Hashable, int] = {}
         self._open = True
+        if not isinstance(listed, Iterable | None):
+            raise InputError(f"states must be a list of names, not {show(listed)}")
         for count, state in enumerate(() if listed is None else listed):
             if self.add(state) < count:
                 raise InputError(f"the state {show(state)} is listed twice")
@@ -63,7 +72,10 @@ class StateSpace:
             raise InputError("give a list of states or a function of a state, not a mapping")
         if isinstance(selection, str) or not isinstance(selection, Iterable):
             return frozenset([self.find(selection)])
-        return frozenset(map(self.find, selection))
+        chosen = list(selection)
+        if any(map(is_truth_value, chosen)) and not any(map(is_truth_value, self._index)):
+            raise InputError("list the states themselves, not True or False for each")
+        return frozenset(map(self.find, chosen))
 
 
 def _check_hashable(state: State) -> None:

@@ -30,7 +30,7 @@ def read_chain(document: dict[str, Any]) -> MarkovChain:
     states = _names(document, "states")
     known = [state for row in transitions for state in row[:2]] + (states or [])
     # The keys of a table are always text, also for states that are numbers.
-    by_text = {str(state): state for state in known}
+    by_text: dict[str, str | int] = {str(state): state for state in known}
     if len(by_text) < len(set(known)):
         twice = next(state for state in known if by_text[str(state)] != state)
         raise InputError(f"the state {twice} is written both with and without quotes")
@@ -39,7 +39,7 @@ def read_chain(document: dict[str, Any]) -> MarkovChain:
         values: dict[str | int, sympy.Expr] = {}
         for name, value in shaped(table, dict, key).items():
             with located(f"{key}, state {name!r}"):
-                values[by_text.get(name, name)] = parameters.read(value)
+                values[by_text.get(str(name), str(name))] = parameters.read(value)
         return values
 
     initial = document.get("initial")
