@@ -5,8 +5,29 @@ The names in ``__all__`` are the public interface. The subpackages behind them a
 
 from symavail import library
 from symavail.algebra.symbols import parameters
+from symavail.analysis.differences import percentage_difference
+from symavail.analysis.importance import rank_components
 from symavail.analysis.ranking import Ranking, rank
 from symavail.analysis.sweeps import Sweep, sweep
+from symavail.analysis.table import Table
+from symavail.diagrams.combinators import (
+    and_gate,
+    at_least_gate,
+    from_boolean,
+    house_event,
+    k_of_n,
+    not_gate,
+    or_gate,
+    parallel,
+    series,
+    xor_gate,
+)
+from symavail.diagrams.common_cause import common_cause
+from symavail.diagrams.diagram import Component, Diagram
+from symavail.diagrams.distributions import Distribution, Exponential, Weibull
+from symavail.diagrams.minimal_sets import MinimalSets
+from symavail.diagrams.networks import bridge, network
+from symavail.diagrams.standby import standby
 from symavail.errors import (
     ExpansionError,
     InputError,
@@ -24,21 +45,44 @@ from symavail.readwrite.loading import load
 __version__ = "0.1.0"
 
 __all__ = [
+    "Component",
+    "Diagram",
+    "Distribution",
     "ExpansionError",
+    "Exponential",
     "Formula",
     "InputError",
     "LimitError",
     "MarkovChain",
+    "MinimalSets",
     "PrecisionError",
     "Ranking",
     "StateProbabilities",
     "Sweep",
     "SymavailError",
+    "Table",
     "UndefinedError",
+    "Weibull",
+    "and_gate",
+    "at_least_gate",
+    "bridge",
+    "common_cause",
     "compose",
+    "from_boolean",
+    "house_event",
+    "k_of_n",
     "library",
     "load",
+    "network",
+    "not_gate",
+    "or_gate",
+    "parallel",
     "parameters",
+    "percentage_difference",
     "rank",
+    "rank_components",
+    "series",
+    "standby",
     "sweep",
+    "xor_gate",
 ]

@@ -17,6 +17,7 @@ LAYERS = [
     "algebra",
     "formula",
     "markov",
+    "diagrams",
     "analysis",
     "readwrite",
     "library",

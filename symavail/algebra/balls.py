@@ -78,7 +78,7 @@ def precision(bits: int) -> Iterator[None]:
         yield
 
 
-def enclose(program: Program, values: Mapping[sympy.Symbol, fmpq]) -> list[arb]:
+def enclose(program: Program, values: Mapping[sympy.Symbol, fmpq | arb]) -> list[arb]:
     """Enclose the outputs at the current precision. A ball that is not finite says nothing."""
     return program.run({symbol: arb(values[symbol]) for symbol in program.symbols}, arb, _call)
 

@@ -29,8 +29,20 @@ def as_formula(formula: object) -> Formula:
     )
 
 
+def _label(row: tuple[Any, ...]) -> str:
+    return str(getattr(row[0], "name", row[0]))
+
+
 class Table(Sequence[Row], Generic[Row]):
-    """A sequence of rows, each a parameter followed by numbers."""
+    """A sequence of named rows, each a parameter or a component followed by numbers.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> table = sa.percentage_difference(sa.Formula("x"), {"x": (1, 4)})
+    >>> len(table), table[0].difference
+    (1, 0.75)
+    """
 
     def __init__(self, rows: Sequence[Row], columns: Sequence[str], measure: str) -> None:
         self._rows = tuple(rows)
@@ -77,16 +89,21 @@ class Table(Sequence[Row], Generic[Row]):
         """
         import pandas
 
-        rows = [[row[0].name, *(map(float, row[1:]) if floats else row[1:])] for row in self]
+        rows = [[_label(row), *(map(float, row[1:]) if floats else row[1:])] for row in self]
         return pandas.DataFrame(rows, columns=self._columns)
 
     def _render(self, style: str, most: int) -> str:
         from tabulate import tabulate
 
-        cells = [[row[0].name, *map(str, row[1:])] for row in self._rows[:most]]
+        cells = [[_label(row), *map(str, row[1:])] for row in self._rows[:most]]
         if len(self) > most:
             cells.append([f"({len(self) - most:,} more rows)"])
         headers = [self._measure if name == "result" else name for name in self._columns]
         alignment = ["left", *["right"] * (len(headers) - 1)] if cells else None
         # Left to itself, tabulate would read the digits as floats and round them.
         return str(tabulate(cells, headers, style, disable_numparse=True, colalign=alignment))
+
+
+def first_rows(table: Table[Any], most: int) -> str:
+    """Write a table as text, cut short after `most` rows."""
+    return table._render("simple", most)

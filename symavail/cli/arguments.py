@@ -1,51 +1,63 @@
 """Turn the arguments that commands share into a model, values and measures."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+
+import sympy
 
 from symavail import library
+from symavail.diagrams.diagram import Diagram
+from symavail.diagrams.measures import IMPORTANCES
 from symavail.errors import InputError, nearest, unknown
 from symavail.formula.formula import Formula
-from symavail.formula.values import Numbers, Scope
+from symavail.formula.values import Numbers, Scope, number_for
 from symavail.markov.chain import MarkovChain
 from symavail.markov.occupancy import Method
-from symavail.readwrite.loading import load
+from symavail.readwrite.loading import Model, load
 
-_Measure = Callable[[MarkovChain, Method], Formula]
-
-_MEASURES: dict[str, _Measure] = {
-    "availability": lambda model, method: model.availability(method=method),
-    "unavailability": lambda model, method: model.unavailability(method=method),
-    "downtime_per_year": lambda model, method: model.downtime_per_year(method=method),
-    "nines": lambda model, method: model.nines(method=method),
-    "mttf": lambda model, method: model.mttf(method=method),
-    "failure_frequency": lambda model, method: model.failure_frequency(method=method),
-    "mean_up_time": lambda model, method: model.mean_up_time(method=method),
-    "mean_down_time": lambda model, method: model.mean_down_time(method=method),
-    "mean_time_to_absorption": lambda model, method: model.mean_time_to_absorption(method=method),
-    "states": lambda model, _: Formula(len(model.states)),
-}
-MEASURE_NAMES = (
-    *_MEASURES,
+_COMMON = (
+    "availability",
+    "unavailability",
+    "downtime_per_year",
+    "nines",
+    "mttf",
+    "failure_frequency",
+    "mean_up_time",
+    "mean_down_time",
+)
+_IN_TIME = ("availability", "unavailability", "reliability")
+CHAIN_MEASURES = (
+    *_COMMON,
+    "mean_time_to_absorption",
+    "states",
     "probability:STATE",
     "absorption_probability:STATE",
     "reward_rate:NAME",
     "reward_until_absorption:NAME",
 )
+DIAGRAM_MEASURES = (
+    *_COMMON,
+    "reliability",
+    "equivalent_mttr",
+    "components",
+    "minimal_cut_sets",
+    "minimal_path_sets",
+    *(f"{kind}:COMPONENT" for kind in IMPORTANCES),
+)
 
 
-def open_model(name: str) -> MarkovChain:
+def open_model(name: str, top: str | None) -> Model:
     """Open a file or, if there is none of that name, a library model."""
     if os.path.exists(name) and not os.path.isdir(name):
-        return load(name)
+        return load(name, top=top)
     if name in library.models():
-        return library.load(name)
+        return load(library.path(name), top=top)
     guess = nearest(name, library.models())
     hint = f"did you mean {guess}?" if guess else "'symavail models' lists the library"
     raise InputError(f"no file or library model is named {name!r}; {hint}")
 
 
-def read_settings(settings: Sequence[str], model: MarkovChain) -> Numbers:
+def read_settings(settings: Sequence[str], model: Model) -> Numbers:
     """Read the ``NAME=VALUE`` of each ``--set``."""
     values: dict[str, str] = {}
     for setting in settings:
@@ -58,10 +70,42 @@ def read_settings(settings: Sequence[str], model: MarkovChain) -> Numbers:
     return Scope(model.parameters).point(values)
 
 
-def find_measure(model: MarkovChain, name: str, method: Method) -> Formula:
+def find_measure(model: Model, name: str, method: Method, time: str | None) -> Formula:
     """Return the measure that a ``--measure`` names."""
-    if name in _MEASURES:
-        return _MEASURES[name](model, method)
+    if isinstance(model, MarkovChain):
+        if time is not None:
+            raise InputError("--time is for diagrams and fault trees; this model is a chain")
+        return _of_chain(model, name, method)
+    if method != "auto":
+        raise InputError("--method is for chains; this model is a diagram")
+    return _of_diagram(model, name, time)
+
+
+def _of_diagram(model: Diagram, name: str, time: str | None) -> Formula:
+    t = None if time is None else number_for(sympy.Symbol("--time"), time)
+    kind, colon, subject = name.partition(":")
+    if colon and kind in IMPORTANCES:
+        return model.importance(subject, kind, t)
+    if colon or name not in DIAGRAM_MEASURES:
+        raise unknown("measure", name, DIAGRAM_MEASURES)
+    if name == "components":
+        return Formula(len(model.components))
+    if name.startswith("minimal"):
+        return Formula(getattr(model, name)().count)
+    if name == "reliability" and t is None:
+        raise InputError("the reliability needs --time")
+    if t is not None and name not in (*_IN_TIME, "mttf"):
+        raise InputError(f"{name} is a long-run measure, and takes no --time")
+    formula: Formula = getattr(model, name)(*([t] if name in _IN_TIME else []))
+    return formula
+
+
+def _of_chain(model: MarkovChain, name: str, method: Method) -> Formula:
+    if name == "states":
+        return Formula(len(model.states))
+    if name in CHAIN_MEASURES and ":" not in name:
+        formula: Formula = getattr(model, name)(method=method)
+        return formula
     kind, colon, subject = name.partition(":")
     state = next((state for state in model.states if str(state) == subject), subject)
     if colon and kind == "probability":
@@ -72,4 +116,4 @@ def find_measure(model: MarkovChain, name: str, method: Method) -> Formula:
         return model.reward_rate(subject, method=method)
     if colon and kind == "reward_until_absorption":
         return model.reward_until_absorption(subject, method=method)
-    raise unknown("measure", name, MEASURE_NAMES)
+    raise unknown("measure", name, CHAIN_MEASURES)

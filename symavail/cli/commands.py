@@ -9,16 +9,29 @@ from tabulate import tabulate
 
 from symavail import __version__, library
 from symavail.algebra.numbers import printed
-from symavail.analysis import ranking
-from symavail.cli.arguments import MEASURE_NAMES, find_measure, open_model, read_settings
-from symavail.cli.summary import SUMMARY_MEASURES, summary
-from symavail.errors import ExpansionError, MissingValueError, UndefinedError
+from symavail.analysis import importance, ranking
+from symavail.analysis.table import Table
+from symavail.cli.arguments import (
+    CHAIN_MEASURES,
+    DIAGRAM_MEASURES,
+    find_measure,
+    open_model,
+    read_settings,
+)
+from symavail.cli.summary import summary, usual_measures
+from symavail.diagrams.diagram import Diagram
+from symavail.errors import ExpansionError, InputError, MissingValueError
 from symavail.formula.formula import Formula
 from symavail.formula.values import Values
 from symavail.markov.occupancy import METHODS, Method
 
-_MEASURES_HELP = f"Measures: {', '.join(MEASURE_NAMES)}."
+_MEASURES_HELP = (
+    f"Measures of chains: {', '.join(CHAIN_MEASURES)}.\n\n"
+    f"Measures of diagrams and fault trees: {', '.join(DIAGRAM_MEASURES)}."
+)
 
+_time = click.option("--time", metavar="T", help="The time, or a fault tree's mission time.")
+_top = click.option("--top", metavar="NAME", help="The block or gate to solve.")
 _model = click.argument("model")
 _settings = click.option(
     "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Give a parameter a value."
@@ -46,6 +59,8 @@ def symavail() -> None:
 @_digits(20)
 @click.option("--exact", is_flag=True, help="Add the exact value.")
 @click.option("--formula", "with_formula", is_flag=True, help="Add the formula.")
+@_time
+@_top
 @_method
 @_json
 def solve(
@@ -55,28 +70,26 @@ def solve(
     digits: int,
     exact: bool,
     with_formula: bool,
+    time: str | None,
+    top: str | None,
     method: Method,
     as_json: bool,
 ) -> None:
     """Solve MODEL, a file or a library model. With no measure, print a summary."""
-    chain = open_model(model)
-    values = read_settings(settings, chain)
-    if not (measures or as_json or exact or with_formula):
-        click.echo(summary(model, chain, values, digits, method))
+    opened = open_model(model, top)
+    values = read_settings(settings, opened)
+    if measures or exact or with_formula:
+        results = []
+        for name in measures or ["availability"]:
+            formula = find_measure(opened, name, method, time)
+            given = values if formula.parameters else {}
+            results.append({"measure": name} | _result(formula, given, digits, exact, with_formula))
+    elif as_json:
+        usual = usual_measures(opened, values, digits, method, time)
+        results = [{"measure": name, "value": value} for name, (_, value) in usual.items()]
+    else:
+        click.echo(summary(model, opened, values, digits, method, time))
         return
-    every = not (measures or exact or with_formula)
-    results = []
-    for name in measures or (SUMMARY_MEASURES if every else ["availability"]):
-        formula = find_measure(chain, name, "auto" if every and name == "mttf" else method)
-        try:
-            result = _result(
-                formula, values if formula.parameters else {}, digits, exact, with_formula
-            )
-        except UndefinedError:
-            if not every:
-                raise
-            result = {"value": None}
-        results.append({"measure": name} | result)
     if as_json:
         click.echo(json.dumps(results[0] if len(results) == 1 else results, indent=2))
     else:
@@ -88,16 +101,36 @@ def solve(
 @click.option("--measure", default="availability", show_default=True, metavar="NAME")
 @_settings
 @_digits(15)
+@_time
+@_top
 @_method
 @_json
+@click.option("--importance", "by_component", is_flag=True, help="Rank a diagram's components.")
 def rank(
-    model: str, measure: str, settings: Sequence[str], digits: int, method: Method, as_json: bool
+    model: str,
+    measure: str,
+    settings: Sequence[str],
+    digits: int,
+    time: str | None,
+    top: str | None,
+    method: Method,
+    as_json: bool,
+    by_component: bool,
 ) -> None:
     """Rank the parameters of MODEL by their scaled sensitivity."""
-    chain = open_model(model)
-    table = ranking.rank(
-        find_measure(chain, measure, method), read_settings(settings, chain), digits
-    )
+    opened = open_model(model, top)
+    values = read_settings(settings, opened)
+    formula = find_measure(opened, measure, method, time)
+    table: Table[Any]
+    if not by_component:
+        table = ranking.rank(formula, values, digits)
+    elif isinstance(opened, Diagram) and measure in ("availability", "unavailability"):
+        measure, table = (
+            "unavailability",
+            importance.rank_components(opened, values, digits, t=time),
+        )
+    else:
+        raise InputError("--importance is for the unavailability of a diagram or a fault tree")
     if as_json:
         rows = [{key: str(cell) for key, cell in row._asdict().items()} for row in table]
         click.echo(json.dumps({"measure": measure, "ranking": rows}, indent=2))

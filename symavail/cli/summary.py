@@ -6,19 +6,20 @@ from tabulate import tabulate
 
 from symavail.algebra.numbers import printed
 from symavail.analysis.ranking import rank
+from symavail.analysis.table import first_rows
 from symavail.cli.arguments import find_measure
-from symavail.errors import ExpansionError, UndefinedError
+from symavail.diagrams.diagram import Diagram
+from symavail.errors import ExpansionError, SymavailError, UndefinedError
 from symavail.formula.formula import Formula
 from symavail.formula.values import Values
-from symavail.markov.chain import MarkovChain
 from symavail.markov.occupancy import Method
+from symavail.readwrite.loading import Model
 
-SUMMARY_MEASURES = {
+_LONG_RUN = {
     "availability": "Availability",
     "unavailability": "Unavailability",
     "nines": "Nines",
     "downtime_per_year": "Downtime, minutes a year",
-    "mttf": "MTTF",
     "failure_frequency": "Failure frequency",
     "mean_up_time": "Mean up time",
     "mean_down_time": "Mean down time",
@@ -27,39 +28,73 @@ SUMMARY_MEASURES = {
 _WIDTH = 100
 _LINES_OF_FORMULA = 24
 _SHORT_TERMS = 40
-_STATES_WITH_A_SHORT_FORMULA = 128
+_SIZE_WITH_A_SHORT_FORMULA = 128
 _RANKING_DIGITS = 9
+_ROWS_OF_RANKING = 20
 
 
-def summary(name: str, model: MarkovChain, values: Values, digits: int, method: Method) -> str:
-    """Describe the model, and give its formula, its digits and its ranking."""
-    availability = model.availability(method=method)
-    rows = []
-    for measure, title in SUMMARY_MEASURES.items():
-        formula = find_measure(model, measure, "auto" if measure == "mttf" else method)
+def usual_measures(
+    model: Model, values: Values, digits: int, method: Method, time: str | None
+) -> dict[str, tuple[str, str | None]]:
+    """Return the title and the digits of each usual measure that the model has."""
+    titles = _LONG_RUN | {"mttf": "MTTF"}
+    if isinstance(model, Diagram):
+        titles["mttf"] = "MTTF without repair"
+        if time is not None:
+            titles = {x: f"{x.capitalize()} at {time}" for x in ("availability", "unavailability")}
+            titles["reliability"] = f"Reliability at {time}, without repair"
+        elif find_measure(model, "failure_frequency", method, time).evaluate(values, 1) == 0:
+            titles = {x: titles[x] for x in ("availability", "unavailability", "nines")}
+    found: dict[str, tuple[str, str | None]] = {}
+    for name, title in titles.items():
         try:
-            rows.append((title, str(formula.evaluate(values, digits))))
+            formula = find_measure(model, name, "auto" if name == "mttf" else method, time)
+            found[name] = title, str(formula.evaluate(values, digits))
         except UndefinedError:
-            rows.append((title, "undefined"))
-    try:
-        ranking = str(rank(availability, values, min(digits, _RANKING_DIGITS)))
-    except UndefinedError as error:
-        ranking = f"None: {error}."
+            found[name] = title, None
+        except SymavailError:
+            # Not every diagram has these; asking for one by name tells why.
+            if name not in ("mttf", "reliability") or not isinstance(model, Diagram):
+                raise
+    return found
+
+
+def summary(
+    name: str, model: Model, values: Values, digits: int, method: Method, time: str | None
+) -> str:
+    """Describe the model, and give its formula, its digits and its ranking."""
+    availability = find_measure(model, "availability", method, time)
+    rows = usual_measures(model, values, digits, method, time).values()
+    if isinstance(model, Diagram):
+        count, unit, more = len(model.components), "components", ""
+    else:
+        count, unit = len(model.states), "states"
+        more = f" ({len(model.up or ()):,} up), {len(model.transitions):,} transitions"
+    small = count <= _SIZE_WITH_A_SHORT_FORMULA and len(model.parameters) <= _SHORT_TERMS
     sections = [
-        f"{name}: {len(model.states):,} states ({len(model.up or ()):,} up), "
-        f"{len(model.transitions):,} transitions; method: {availability.method}",
-        _formula(availability, len(model.states)),
-        tabulate(rows, tablefmt="plain", disable_numparse=True),
+        f"{name}: {count:,} {unit}{more}; method: {availability.method}",
+        _formula(availability, small),
+        tabulate([(x, y or "undefined") for x, y in rows], tablefmt="plain", disable_numparse=True),
     ]
     if model.parameters:
-        sections.append(f"Sensitivity of the availability\n{ranking}")
+        sections.append(
+            f"Sensitivity of the availability\n{_ranking(availability, values, digits)}"
+        )
     return "\n\n".join(sections)
 
 
-def _formula(availability: Formula, states: int) -> str:
+def _ranking(availability: Formula, values: Values, digits: int) -> str:
+    try:
+        table = rank(availability, values, min(digits, _RANKING_DIGITS))
+    except UndefinedError as error:
+        return f"None: {error}."
+    return first_rows(table, _ROWS_OF_RANKING)
+
+
+def _formula(availability: Formula, small: bool) -> str:
     """Write the closed form if it is short, or else named steps if those are."""
     lines = []
-    if states <= _STATES_WITH_A_SHORT_FORMULA:
+    if small:
         try:
             lines = [f"A = {printed(availability.closed_form(seconds=1, terms=_SHORT_TERMS))}"]
         except ExpansionError:

@@ -443,6 +443,11 @@ def from_circuit(root: Node, scope: Scope, name: str = "formula") -> Formula:
     return formula
 
 
+def read_in(value: object, scope: Scope) -> Formula:
+    """Make a formula of a value, in which a name refers to the symbol that `scope` has for it."""
+    return from_circuit(*_operand(value, scope))
+
+
 def circuit_of(formula: Formula) -> Node:
     """Return a formula's circuit, to use in another model."""
     return formula._root

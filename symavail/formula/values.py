@@ -56,6 +56,13 @@ class Scope:
         names.notice(expression)
         return cls(names.symbols)
 
+    def with_defaults(self, values: Values | None) -> Scope:
+        """Add a user's values to the defaults."""
+        if not values:
+            return self
+        numbers = self.point(values)
+        return Scope(self.symbols, numbers, self.disputed.difference(numbers))
+
     def without(self, removed: Iterable[sympy.Symbol]) -> Scope:
         """Drop parameters that have been replaced."""
         gone = set(removed)

@@ -1,5 +1,6 @@
 """Ready models from papers and textbooks."""
 
 from symavail.library.catalogue import load, models, path
+from symavail.library.tiers import tier
 
-__all__ = ["load", "models", "path"]
+__all__ = ["load", "models", "path", "tier"]

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from symavail.errors import unknown
-from symavail.markov.chain import MarkovChain
 from symavail.readwrite import loading
 from symavail.readwrite.text import read_text
 from symavail.readwrite.toml_file import parse_document
@@ -36,7 +35,7 @@ def path(name: str) -> Path:
     return files[name]
 
 
-def load(name: str) -> MarkovChain:
+def load(name: str) -> loading.Model:
     """Return a library model, with its source's values as defaults.
 
     Examples

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import sympy
 
 from symavail import limits
-from symavail.algebra.circuit import Node, constant
+from symavail.algebra.circuit import Node
 from symavail.algebra.recipes import built
 from symavail.errors import InputError, located, unknown
+from symavail.formula import service
 from symavail.formula.expansion import NearOne
 from symavail.formula.formula import Formula, from_circuit
 from symavail.formula.values import Values
@@ -22,8 +23,6 @@ from symavail.markov.occupancy import METHODS, Method
 from symavail.markov.probabilities import StateProbabilities
 from symavail.markov.rules import Successors, explore
 from symavail.markov.states import Selection, State
-
-_PER_YEAR = {"days": 365, "hours": 8_760, "minutes": 525_600, "seconds": 31_536_000}
 
 
 class MarkovChain:
@@ -266,7 +265,7 @@ class MarkovChain:
 
     def downtime_per_year(
         self,
-        unit: Literal["days", "hours", "minutes", "seconds"] = "minutes",
+        unit: service.Unit = "minutes",
         *,
         method: Method = "auto",
     ) -> Formula:
@@ -278,10 +277,7 @@ class MarkovChain:
         >>> sa.library.load("two-state").downtime_per_year("hours")
         8760*lambda/(lambda + mu)
         """
-        if not isinstance(unit, str) or unit not in _PER_YEAR:
-            raise unknown("unit", unit, _PER_YEAR)
-        share = self._circuit(Solver.unavailability, (self._up(),), method)
-        return self._formula(constant(_PER_YEAR[unit]) * share, f"downtime in {unit} a year")
+        return service.downtime_per_year(self.unavailability(method=method), unit)
 
     def nines(self, *, method: Method = "auto") -> Formula:
         """Return the number of nines, −log₁₀ of the unavailability.
@@ -292,7 +288,7 @@ class MarkovChain:
         >>> sa.library.load("two-state").nines().evaluate({"lambda": 1, "mu": 999})
         3
         """
-        return self._of_condition(Solver.nines, "nines", method)
+        return service.nines(self.unavailability(method=method))
 
     def failure_frequency(self, *, method: Method = "auto") -> Formula:
         """Return the long-run number of passages from up to down per unit of time.
@@ -314,7 +310,8 @@ class MarkovChain:
         >>> sa.library.load("two-state").mean_up_time()
         1/lambda
         """
-        return self._of_condition(Solver.mean_up_time, "mean up time", method)
+        frequency = self.failure_frequency(method=method)
+        return service.per_failure(self.availability(method=method), frequency, "mean up time")
 
     def mean_down_time(self, *, method: Method = "auto") -> Formula:
         """Return the unavailability over the failure frequency: infinite if repairs cease.
@@ -325,7 +322,8 @@ class MarkovChain:
         >>> sa.library.load("two-state").mean_down_time()
         1/mu
         """
-        return self._of_condition(Solver.mean_down_time, "mean down time", method)
+        frequency = self.failure_frequency(method=method)
+        return service.per_failure(self.unavailability(method=method), frequency, "mean down time")
 
     def mttf(self, *, method: Method = "auto") -> Formula:
         """Return the mean time to the first down state: infinite if that may never come.

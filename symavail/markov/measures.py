@@ -6,17 +6,11 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import sympy
-
 from symavail.algebra.circuit import (
-    INFINITY,
     OBJECT,
     ONE,
-    UNDEFINED,
     ZERO,
     Node,
-    call,
-    placeholder,
     total,
 )
 from symavail.algebra.fingerprint import fingerprint
@@ -110,27 +104,12 @@ class Solver:
         long_run = self._by_condition(up, method)
         return long_run.share(self._rates.keys() - up), long_run.methods
 
-    def nines(self, up: States, method: Method) -> Result:
-        """Find −log₁₀ of the unavailability."""
-        down, methods = self.unavailability(up, method)
-        if down is ZERO:
-            return INFINITY, methods
-        return -call(sympy.log(placeholder(0)) / sympy.log(10), [down]), methods
-
     def failure_frequency(self, up: States, method: Method) -> Result:
         """Find the rate of passing from an up state to a down state."""
         rates = self._rates
         failing = {i: total(q for j, q in rates[i].items() if j not in up) for i in sorted(up)}
         long_run = self._by_condition(up, method)
         return long_run.mean(failing), long_run.methods
-
-    def mean_up_time(self, up: States, method: Method) -> Result:
-        """Find the up time per failure."""
-        return self._per_failure(self.availability(up, method), up, method)
-
-    def mean_down_time(self, up: States, method: Method) -> Result:
-        """Find the down time per failure."""
-        return self._per_failure(self.unavailability(up, method), up, method)
 
     def reward_rate(self, reward: Column, method: Method) -> Result:
         """Find the long-run reward per unit of time."""
@@ -170,13 +149,6 @@ class Solver:
         """Find the chance of being `inside` the up states, or not; `stop` ends at a failure."""
         rates, initial = self.until_failure(up) if stop else (self._rates, self._initial)
         return probability_at(rates, initial, up if inside else rates.keys() - up, time)
-
-    def _per_failure(self, share: Result, up: States, method: Method) -> Result:
-        time, methods = share
-        frequency, _ = self.failure_frequency(up, method)
-        if frequency is ZERO:
-            return UNDEFINED if time is ZERO else INFINITY, methods
-        return time / frequency, methods
 
     def _by_condition(self, up: States, method: Method) -> LongRun:
         return self._keep(

@@ -15,16 +15,20 @@ from symavail.readwrite.toml_file import (
     shaped,
 )
 
-_CHAIN_KEYS = ("states", "initial", "up", "transitions", "rewards")
+CHAIN_KEYS = ("states", "initial", "up", "transitions")
 
 _Row = tuple[str | int, str | int, sympy.Expr]
 
 
 def read_chain(document: dict[str, Any]) -> MarkovChain:
     """Make the chain that a parsed file describes."""
-    check_keys(document, COMMON_KEYS + _CHAIN_KEYS)
+    check_keys(document, (*COMMON_KEYS, *CHAIN_KEYS, "rewards"))
     _check_placement(document)
-    parameters = Parameters(document)
+    return chain_from(document, Parameters(document), only_used=False)
+
+
+def chain_from(document: dict[str, Any], parameters: Parameters, only_used: bool) -> MarkovChain:
+    """Make a chain of a file or of a table in one, with all the defaults or those that it uses."""
     rows = required(document, "transitions", 'transitions = [["up", "down", "lambda"]]')
     transitions = _rows(rows, "transitions", parameters)
     states = _names(document, "states")
@@ -56,6 +60,9 @@ def read_chain(document: dict[str, Any]) -> MarkovChain:
             transition_rewards[name] = _summed(
                 _rows(reward.get("transitions", []), "transitions", parameters)
             )
+    used = [rate for _, _, rate in transitions] + [
+        *(initial.values() if isinstance(initial, dict) else ())
+    ]
     return MarkovChain(
         transitions,
         _names(document, "up"),
@@ -63,7 +70,7 @@ def read_chain(document: dict[str, Any]) -> MarkovChain:
         states=states,
         state_rewards=state_rewards,
         transition_rewards=transition_rewards,
-        defaults=parameters.defaults,
+        defaults=parameters.defaults_in(used) if only_used else parameters.defaults,
     )
 
 

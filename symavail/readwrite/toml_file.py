@@ -17,7 +17,12 @@ FORMAT = 1
 COMMON_KEYS = ("format", "kind", "description", "parameters")
 
 _Shape = TypeVar("_Shape")
-_SHAPES: dict[type, str] = {list: "an array", dict: "a table", str: "a string"}
+_SHAPES: dict[type, str] = {
+    list: "an array",
+    dict: "a table",
+    str: "a string",
+    bool: "true or false",
+}
 
 
 def parse_document(text: str) -> dict[str, Any]:
@@ -106,6 +111,23 @@ class Parameters:
             check_real(expression)
             self._read[value] = expression
         return self._read[value]
+
+    def named(self, name: str, value: object) -> sympy.Expr:
+        """Read a value; if it is a plain number, make that the default of a new parameter."""
+        expression = self.read(value)
+        if expression.free_symbols:
+            return expression
+        if name in self._names or name in self._shorthands:
+            raise InputError(f"this number would be the parameter {name!r}, but that name is taken")
+        symbol = _symbol(name, expression)
+        self._names.update([symbol])
+        self.defaults[symbol] = expression
+        return symbol
+
+    def defaults_in(self, values: Iterable[sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
+        """Return the defaults of the parameters that some values use."""
+        used = sorted({x for value in values for x in value.free_symbols}, key=lambda x: x.name)
+        return {symbol: self.defaults[symbol] for symbol in used if symbol in self.defaults}
 
     def _lookup(self, name: str) -> sympy.Expr:
         if name in self._shorthands:

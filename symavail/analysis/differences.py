@@ -1,0 +1,133 @@
+"""The percentage-difference index: (max Y − min Y) / max Y, as one parameter crosses its range."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any, NamedTuple
+
+import mpmath
+import sympy
+from flint import arb, fmpq
+
+from symavail.algebra.balls import enclose, precision
+from symavail.algebra.numbers import to_fmpq, to_rational
+from symavail.algebra.program import Program
+from symavail.analysis.extremes import stationary_points
+from symavail.analysis.table import Table, as_formula
+from symavail.errors import InputError, PrecisionError, UndefinedError, located
+from symavail.formula.digits import check_digits, prove, size_as_printed
+from symavail.formula.evaluation import at, only_in
+from symavail.formula.formula import Formula, circuit_of, scope_of
+from symavail.formula.values import Numbers, Values, number_for
+
+_EXTRA_BITS = (200, 1_000)
+
+
+class Difference(NamedTuple):
+    """One row of the result of `percentage_difference`."""
+
+    parameter: sympy.Symbol
+    low: mpmath.mpf
+    high: mpmath.mpf
+    difference: mpmath.mpf
+
+
+def percentage_difference(
+    formula: Formula,
+    ranges: Mapping[Any, tuple[Any, Any]] | None = None,
+    values: Values | None = None,
+    digits: int = 15,
+    *,
+    spread: object = 0.5,
+) -> Table[Difference]:
+    """Rank parameters by (max Y − min Y) / max Y over a range of each, the others being held.
+
+    The extremes are proven over the whole range, so Y need not be monotone. Despite its name,
+    the index is a fraction.
+
+    Parameters
+    ----------
+    formula : Formula
+        The measure Y.
+    ranges : mapping, optional
+        ``(low, high)`` for each parameter to vary. By default all vary, by `spread`.
+    values : mapping, optional
+        Values for the parameters, over the defaults.
+    digits : int
+        How many digits of each index to prove.
+    spread : number
+        Without `ranges`, the share of its value by which a parameter varies each way.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.percentage_difference(sa.Formula("x*(1 - x)"), {"x": (0.25, 0.75)})
+    parameter      low    high    difference
+    -----------  -----  ------  ------------
+    x             0.25    0.75          0.25
+    """
+    formula = as_formula(formula)
+    check_digits(digits)
+    scope = scope_of(formula)
+    point = scope.point(values)
+    if ranges is None:
+        formula.evaluate(point, digits=1)
+        share = number_for(sympy.Symbol("spread"), spread)
+        ranges = {
+            x: (point[x] * (1 - share), point[x] * (1 + share)) for x in scope.symbols if x in point
+        }
+    rows = []
+    for symbol, ends in scope.keyed(ranges).items():
+        with located(f"the range of {symbol.name!r}"):
+            low, high = _read_range(symbol, ends)
+            others = {x: value for x, value in point.items() if x != symbol}
+            index = _index(formula, symbol, others, low, high, digits)
+        rows.append(
+            Difference(symbol, *(Formula(x).evaluate(digits=17) for x in (low, high)), index)
+        )
+    rows.sort(key=lambda row: size_as_printed(row.difference), reverse=True)
+    return Table(rows, Difference._fields, formula.name)
+
+
+def _read_range(symbol: sympy.Symbol, ends: Any) -> list[sympy.Rational]:
+    if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+        raise InputError("give it as (low, high)")
+    numbers = [number_for(symbol, end) for end in ends]
+    if not all(number.is_Rational for number in numbers):
+        raise InputError("its ends must be finite, rational numbers")
+    return sorted(numbers)
+
+
+def _index(
+    formula: Formula,
+    symbol: sympy.Symbol,
+    others: Numbers,
+    low: sympy.Rational,
+    high: sympy.Rational,
+    digits: int,
+) -> mpmath.mpf:
+    for end in (low, high):
+        if mpmath.isinf(formula.evaluate(others | {symbol: end}, digits=1)):
+            raise UndefinedError(f"the {formula.name} is infinite at {end}")
+    circuit = only_in(at([circuit_of(formula)], others)[0], {symbol}, scope_of(formula))
+    program = Program([circuit])
+    for extra in _EXTRA_BITS:
+        with precision(2 * (4 * digits + extra)):
+            points = stationary_points(circuit, symbol, to_fmpq(low), to_fmpq(high))
+            exact = [low, high, *(to_rational(x) for x in points if isinstance(x, fmpq))]
+            if len(exact) == len(points) + 2:
+                break
+            levels = [enclose(program, {symbol: x})[0] for x in [*map(to_fmpq, exact), *points]]
+            index = 1 - reduce(arb.min, levels) / reduce(arb.max, levels)
+            if (proven := prove(index, digits)) is not None:
+                return proven
+    else:
+        raise PrecisionError(f"cannot prove {digits} digits of the index: an extreme may be zero")
+    # All the candidates are exact, so the index is a formula, and ties and zeros are settled too.
+    top = bottom = formula.subs(others | {symbol: exact[0]})
+    for x in exact[1:]:
+        level = formula.subs(others | {symbol: x})
+        top = level if (level - top).evaluate(digits=1) > 0 else top
+        bottom = level if (level - bottom).evaluate(digits=1) < 0 else bottom
+    return ((top - bottom) / top).evaluate(digits=digits)

@@ -1,0 +1,145 @@
+"""Enclose every point of an interval at which a function of one variable can have an extreme.
+
+A rational function's derivative is a ratio of polynomials, whose roots FLINT isolates. For any
+other smooth function, the interval is halved until a Taylor series shows that the derivative
+keeps its sign on a piece, or the piece is tiny.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import flint
+import sympy
+from flint import arb, arb_series, fmpq, fmpq_poly
+
+from symavail import limits
+from symavail.algebra.balls import enclose
+from symavail.algebra.budget import Budget
+from symavail.algebra.circuit import Node, placeholder
+from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.gradient import gradient
+from symavail.algebra.numbers import to_fmpq
+from symavail.algebra.program import Program
+from symavail.algebra.rational import Field
+from symavail.algebra.translation import to_circuit
+from symavail.errors import ExpansionError, PrecisionError, UndefinedError
+
+_TAYLOR_TERMS = (3, 12, 48)
+_PIECES_AT_MOST = 4_000
+
+_SERIES_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    sympy.Add: lambda first, *rest: sum(rest, first),
+    sympy.Mul: lambda first, *rest: math.prod(rest, start=first),
+    sympy.Pow: lambda base, exponent: (exponent * base.log()).exp(),
+    sympy.exp: arb_series.exp,
+    sympy.log: arb_series.log,
+    sympy.sin: arb_series.sin,
+    sympy.cos: arb_series.cos,
+    sympy.gamma: arb_series.gamma,
+    sympy.erf: arb_series.erf,
+    sympy.erfc: arb_series.erfc,
+}
+
+
+def stationary_points(
+    circuit: Node, symbol: sympy.Symbol, low: fmpq, high: fmpq
+) -> list[fmpq | arb]:
+    """Return exact points, and balls at the current precision, that cover the slope's zeros."""
+    program = Program([circuit])
+    if low == high or symbol not in program.symbols:
+        return []
+    if not program.calls:
+        with suppress(ExpansionError):
+            return _of_a_rational_function(program, symbol, low, high)
+    if is_zero(gradient(circuit)[symbol]):
+        return []
+    return _by_halving(program, symbol, low, high)
+
+
+def _of_a_rational_function(
+    program: Program, symbol: sympy.Symbol, low: fmpq, high: fmpq
+) -> list[fmpq | arb]:
+    field = Field(1, Budget(limits.EXPANSION_SECONDS, limits.EXPANSION_TERMS))
+    [ratio] = program.run({symbol: field.generator(0)}, field.constant)
+    points: list[fmpq | arb] = []
+    for factor, exponent in ratio.factored().derivative(0).factored().powers.items():
+        coefficients = {int(degree): x for (degree,), x in factor.polynomial.terms()}
+        polynomial = fmpq_poly([coefficients.get(k, 0) for k in range(max(coefficients) + 1)])
+        roots = _roots_between(polynomial, low, high)
+        if roots and exponent < 0:
+            raise UndefinedError(
+                f"the formula has a pole at {symbol} = {arb(roots[0]).str(6, radius=False)}"
+            )
+        points += roots
+    return points
+
+
+def _roots_between(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> list[fmpq | arb]:
+    if polynomial.degree() == 1:
+        root = -polynomial[0] / polynomial[1]
+        return [root] if low <= root <= high else []
+    if low > 0 and len({x > 0 for x in polynomial.coeffs() if x}) == 1:
+        return []  # By Descartes's rule, as for nearly every availability.
+    real = [root.real for root, _ in polynomial.complex_roots() if root.imag == 0]
+    return [root for root in real if not root < low and not root > high]
+
+
+def _by_halving(program: Program, symbol: sympy.Symbol, low: fmpq, high: fmpq) -> list[fmpq | arb]:
+    tiny = (high - low) / fmpq(2) ** (flint.ctx.prec // 2)
+    points: list[fmpq | arb] = []
+    pieces = [(low, high)]
+    for _ in range(_PIECES_AT_MOST):
+        if not pieces:
+            return points
+        left, right = pieces.pop()
+        if any(_keeps_its_sign(program, symbol, left, right, n) for n in _TAYLOR_TERMS):
+            continue
+        if right - left < tiny:
+            points.append(arb(left).union(arb(right)))
+        else:
+            pieces += [(left, (left + right) / 2), ((left + right) / 2, right)]
+    raise PrecisionError(f"cannot prove where the formula has its extremes in {symbol}")
+
+
+def _keeps_its_sign(
+    program: Program, symbol: sympy.Symbol, left: fmpq, right: fmpq, terms: int
+) -> bool:
+    """Enclose the slope by its Taylor polynomial at the centre, and a remainder over the piece."""
+    step = arb(0, arb((right - left) / 2).upper())
+    centre = arb((left + right) / 2)
+    near, across = (_taylor(program, symbol, x, terms + 1) for x in (centre, centre + step))
+    slope = terms * across[terms]
+    for power in range(terms - 1, 0, -1):
+        slope = slope * step + power * near[power]
+    return bool(slope > 0 or slope < 0)
+
+
+def _taylor(program: Program, symbol: sympy.Symbol, at: arb, terms: int) -> list[arb]:
+    def number(value: fmpq | arb) -> arb_series:
+        return arb_series([arb(value)], prec=terms)
+
+    def call(template: sympy.Expr, arguments: Sequence[arb_series]) -> Any:
+        if template.is_Symbol:
+            return next(x for i, x in enumerate(arguments) if placeholder(i) == template)
+        if template.is_Rational:
+            return number(to_fmpq(template))
+        if not template.free_symbols:
+            return number(enclose(Program([to_circuit(template)]), {})[0])
+        if template.func not in _SERIES_FUNCTIONS:
+            raise PrecisionError(
+                f"cannot prove the extremes in {symbol} of a formula with {template.func.__name__}"
+            )
+        return _SERIES_FUNCTIONS[template.func](*(call(x, arguments) for x in template.args))
+
+    cap, flint.ctx.cap = flint.ctx.cap, terms
+    try:
+        [series] = program.run({symbol: arb_series([at, 1], prec=terms)}, number, call)
+    except (ValueError, ZeroDivisionError):  # A divisor's ball holds zero.
+        return [arb.nan()] * terms
+    finally:
+        flint.ctx.cap = cap
+    return [series[power] for power in range(terms)]

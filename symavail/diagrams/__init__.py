@@ -1,0 +1,1 @@
+"""Block diagrams, fault trees and networks, all solved by decision diagrams."""

@@ -1,0 +1,186 @@
+"""What a diagram is made of, and how that is flattened into a numbered structure."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import sympy
+
+from symavail import limits
+from symavail.diagrams.behaviours import Behaviour, Renamed
+from symavail.diagrams.gates import ALIAS, UNIT, Gate
+from symavail.diagrams.structure import Structure
+from symavail.errors import InputError, LimitError
+from symavail.formula.values import Scope
+
+Renaming = tuple[tuple[sympy.Symbol, sympy.Symbol], ...]
+_GATES_PER_COMPONENT = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unit:
+    """A component. `key` tells whether two are one, and `label` is free to repeat if `loose`."""
+
+    label: str
+    behaviour: Behaviour
+    key: object = field(default_factory=object)
+    loose: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Junction:
+    """A gate over other blocks."""
+
+    kind: str
+    argument: int
+    inputs: tuple[Block, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Copy:
+    """An independent copy of a block. Its names get a `suffix`, and its parameters may differ."""
+
+    original: Block
+    suffix: str
+    renaming: Renaming = ()
+
+
+Block = Unit | Junction | Copy
+
+
+def label_of(block: Block) -> str | None:
+    """Return the name of a component or of a copy of one."""
+    suffix = ""
+    while isinstance(block, Copy):
+        block, suffix = block.original, suffix + block.suffix
+    return block.label + suffix if isinstance(block, Unit) else None
+
+
+@dataclass(eq=False)
+class _Context:
+    """The inside of one copy, or of the whole: there, a block that appears twice is one."""
+
+    suffix: str = ""
+    renamings: tuple[Renaming, ...] = ()
+    numbers: dict[object, int] = field(default_factory=dict)
+    owners: dict[str, object] = field(default_factory=dict)
+    inner: dict[object, _Context] = field(default_factory=dict)
+
+
+class Flattened:
+    """A block as a `Structure`, with the behaviours that its units refer to.
+
+    If `opened`, every component of every copy is a unit with a name. Otherwise like copies are
+    aliases of one solution, however much is inside them.
+    """
+
+    def __init__(self, top: Block, opened: bool) -> None:
+        self.behaviours: list[Behaviour] = []
+        self._labels: list[str] = []
+        self._opened = opened
+        self._gates: list[Gate] = []
+        self._renamed: dict[tuple[Behaviour, tuple[Renaming, ...]], Behaviour] = {}
+        self._whole = _Context()
+        stack = [(top, self._whole)]
+        while stack:
+            block, context = stack[-1]
+            parts = [] if _key(block) in context.numbers else self._parts(block, context)
+            if waiting := [(x, where) for x, where in parts if _key(x) not in where.numbers]:
+                stack += reversed(waiting)
+                continue
+            stack.pop()
+            if _key(block) not in context.numbers:
+                inputs = tuple(where.numbers[_key(x)] for x, where in parts)
+                context.numbers[_key(block)] = self._add(block, context, inputs)
+        self.structure = Structure(self._gates)
+
+    @cached_property
+    def scope(self) -> Scope:
+        """The parameters of all the units."""
+        return Scope.union(behaviour.scope for behaviour in self.behaviours)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The name of each unit. Copies that would share one are told apart by primes."""
+        seen: Counter[str] = Counter()
+        names = []
+        for label in self._labels:
+            names.append(label + "'" * seen[label])
+            seen[label] += 1
+        return names
+
+    def unit_of(self, block: Block) -> int | None:
+        """Return the number of a component that is not inside a copy of a larger block."""
+        number = self._whole.numbers.get(_key(block))
+        gate = None if number is None else self._gates[number]
+        return gate.argument if gate and gate.kind == UNIT else None
+
+    def _parts(self, block: Block, context: _Context) -> list[tuple[Block, _Context]]:
+        if not isinstance(block, Copy):
+            return [(x, context) for x in block.inputs] if isinstance(block, Junction) else []
+        key = block if self._opened else (_key(block.original), block.renaming)
+        if key not in context.inner:
+            renamings = (block.renaming,) * bool(block.renaming) + context.renamings
+            context.inner[key] = _Context(context.suffix + block.suffix, renamings)
+        return [(block.original, context.inner[key])]
+
+    def _add(self, block: Block, context: _Context, inputs: tuple[int, ...]) -> int:
+        if isinstance(block, Junction):
+            self._gates.append(Gate(block.kind, block.argument, inputs))
+        elif isinstance(block, Unit):
+            self._gates.append(Gate(UNIT, len(self.behaviours)))
+            self._add_unit(block, context)
+        elif self._opened:
+            return inputs[0]
+        else:
+            self._gates.append(Gate(ALIAS, inputs[0]))
+        if max(len(self.behaviours), len(self._gates) / _GATES_PER_COMPONENT) > limits.COMPONENTS:
+            raise LimitError(f"the diagram is past the limit of {limits.COMPONENTS:,} components")
+        return len(self._gates) - 1
+
+    def _add_unit(self, unit: Unit, context: _Context) -> None:
+        if not unit.loose and context.owners.setdefault(unit.label, unit.key) is not unit.key:
+            raise InputError(
+                f"two different components are named {unit.label!r}; use one object twice for "
+                "one component, or copies() for independent like ones"
+            )
+        key = unit.behaviour, context.renamings
+        if key not in self._renamed:
+            behaviour = unit.behaviour
+            for renaming in context.renamings:
+                behaviour = Renamed(behaviour, dict(renaming))
+            self._renamed[key] = behaviour
+        self.behaviours.append(self._renamed[key])
+        self._labels.append(unit.label + context.suffix)
+
+
+def _key(block: Block) -> object:
+    return block.key if isinstance(block, Unit) else block
+
+
+def gates_over(top: Block) -> list[Block]:
+    """List the blocks of a diagram from the bottom up, without looking inside copies."""
+    order: dict[Block, None] = {}
+    stack = [top]
+    while stack:
+        block = stack[-1]
+        inputs = block.inputs if isinstance(block, Junction) and block not in order else ()
+        if waiting := [source for source in inputs if source not in order]:
+            stack += reversed(waiting)
+        else:
+            order[stack.pop()] = None
+    return list(order)
+
+
+def replaced(top: Block, old: Block, new: Block) -> Block:
+    """Put `new` wherever `old` stands."""
+    changed: dict[Block, Block] = {}
+    for block in gates_over(top):
+        if _key(block) is _key(old):
+            changed[block] = new
+        elif isinstance(block, Junction) and any(source in changed for source in block.inputs):
+            inputs = tuple(changed.get(source, source) for source in block.inputs)
+            changed[block] = Junction(block.kind, block.argument, inputs)
+    return changed.get(top, top)

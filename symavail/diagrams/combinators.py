@@ -1,0 +1,224 @@
+"""Join blocks: in the words of block diagrams, of fault trees, and of Boolean algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import sympy
+from sympy.logic import boolalg
+
+from symavail.diagrams.blocks import Block, Junction
+from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
+from symavail.diagrams.gates import NOT, VOTE, XOR
+from symavail.errors import InputError, shorten, unknown
+from symavail.markov.chain import MarkovChain
+
+Part: TypeAlias = Diagram | MarkovChain
+Parts: TypeAlias = Part | Iterable[Part]
+
+ALWAYS_UP = Junction(VOTE, 1, ())
+ALWAYS_DOWN = Junction(VOTE, 0, ())
+
+
+def _blocks(group: str, parts: Iterable[Any]) -> tuple[Block, ...]:
+    blocks = tuple(
+        block_of(member)
+        for part in parts
+        for member in (part if isinstance(part, Iterable) and not isinstance(part, str) else [part])
+    )
+    if not blocks:
+        raise InputError(f"{group} has no blocks")
+    return blocks
+
+
+def _vote(group: str, k: int, parts: Iterable[Any]) -> tuple[Block, ...]:
+    blocks = _blocks(group, parts)
+    check_count(k, f"k of {group}", least=0)
+    if k > len(blocks):
+        raise InputError(f"{group} needs {k} of only {len(blocks)} blocks")
+    return blocks
+
+
+def series(*blocks: Parts) -> Diagram:
+    """Make a diagram that is up when all its blocks are.
+
+    Parameters
+    ----------
+    *blocks : Diagram or MarkovChain, or lists of them
+        Here and in the other combinators, a block that appears twice is one block.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> a, b = (sa.Component(name, availability=name) for name in "ab")
+    >>> sa.series(a, b, a).availability()
+    a*b
+    """
+    return from_block(Junction(VOTE, 1, _blocks("a series group", blocks)))
+
+
+def parallel(*blocks: Parts) -> Diagram:
+    """Make a diagram that is up when any of its blocks is.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> a, b = (sa.Component(name, unavailability=name) for name in "ab")
+    >>> sa.parallel(a, b).unavailability()
+    a*b
+    """
+    inputs = _blocks("a parallel group", blocks)
+    return from_block(Junction(VOTE, len(inputs), inputs))
+
+
+def k_of_n(k: int, *blocks: Parts) -> Diagram:
+    """Make a diagram that is up when at least `k` of its blocks, like or unlike, are up.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.k_of_n(2, sa.Component("unit", availability="p").copies(3)).availability()
+    p**2*(3 - 2*p)
+    """
+    inputs = _vote("a k-out-of-n group", k, blocks)
+    return from_block(Junction(VOTE, len(inputs) - int(k) + 1, inputs))
+
+
+def or_gate(*events: Parts) -> Diagram:
+    """Make the event that any of some events occurs. A block's event is its being down.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.or_gate(sa.Component("leak", unavailability=0.1).copies(2)).unavailability()
+    19/100
+    """
+    return from_block(Junction(VOTE, 1, _blocks("an or gate", events)))
+
+
+def and_gate(*events: Parts) -> Diagram:
+    """Make the event that all of some events occur.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.and_gate(sa.Component("leak", unavailability=0.1).copies(2)).unavailability()
+    1/100
+    """
+    return parallel(map(from_block, _blocks("an and gate", events)))
+
+
+def at_least_gate(k: int, *events: Parts) -> Diagram:
+    """Make the event that at least `k` of some events occur.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.at_least_gate(2, sa.Component("leak", unavailability="q").copies(3)).unavailability()
+    q**2*(3 - 2*q)
+    """
+    inputs = _vote("an at-least gate", k, events)
+    return from_block(Junction(VOTE, int(k), inputs))
+
+
+def not_gate(event: Part) -> Diagram:
+    """Make the event that an event does not occur.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.not_gate(sa.Component("leak", unavailability="q")).unavailability()
+    1 - q
+    """
+    return from_block(Junction(NOT, 0, (block_of(event),)))
+
+
+def xor_gate(*events: Parts) -> Diagram:
+    """Make the event that an odd number of some events occur; of two, exactly one.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.xor_gate(sa.Component("leak", unavailability="q").copies(2)).unavailability()
+    2*q*(1 - q)
+    """
+    return from_block(Junction(XOR, 0, _blocks("an xor gate", events)))
+
+
+def house_event(occurs: bool) -> Diagram:
+    """Make an event that is certain to occur, or certain not to.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> leak = sa.Component("leak", unavailability="q")
+    >>> sa.and_gate(leak, sa.house_event(False)).unavailability()
+    0
+    """
+    if not isinstance(occurs, bool):
+        raise InputError(f"a house event is True or False, not {shorten(repr(occurs))}")
+    return from_block(ALWAYS_DOWN if occurs else ALWAYS_UP)
+
+
+def from_boolean(expression: Any, blocks: Mapping[Any, Part] | None = None) -> Diagram:
+    """Make a diagram that is up when a SymPy Boolean expression is true.
+
+    Parameters
+    ----------
+    expression : sympy.logic.boolalg.Boolean
+        Each symbol in it is true when its block is up.
+    blocks : mapping, optional
+        The block of each symbol, or of its name. By default a symbol is its own availability.
+
+    Examples
+    --------
+    >>> import sympy, symavail as sa
+    >>> a, b, c = sympy.symbols("a b c")
+    >>> sa.from_boolean((a & b) | (a & c)).availability()
+    a*(-b*c + b + c)
+    """
+    if not isinstance(expression, boolalg.Boolean):
+        raise InputError(f"expected a SymPy Boolean expression, not {shorten(repr(expression))}")
+    named = None if blocks is None else {str(key): block for key, block in blocks.items()}
+    made: dict[Any, Part] = {}
+    stack = [expression]
+    while stack:
+        term = stack[-1]
+        if not isinstance(term, sympy.Symbol | boolalg.BooleanFunction | boolalg.BooleanAtom):
+            raise InputError(f"{shorten(str(term))} is neither a symbol nor a Boolean operation")
+        if waiting := [argument for argument in term.args if argument not in made]:
+            stack += reversed(waiting)
+            continue
+        stack.pop()
+        if term not in made:
+            made[term] = _leaf(term, named) if not term.args else _joined(term, made)
+    return from_block(block_of(made[expression]))
+
+
+def _leaf(term: Any, named: Mapping[str, Part] | None) -> Part:
+    if isinstance(term, boolalg.BooleanAtom):
+        return house_event(not term)
+    if named is None:
+        return Component(term.name, availability=term)
+    if term.name not in named:
+        raise unknown("block", term.name, named)
+    return named[term.name]
+
+
+def _joined(term: Any, made: Mapping[Any, Part]) -> Diagram:
+    parts = [made[argument] for argument in term.args]
+    if isinstance(term, sympy.And | sympy.Or):
+        return series(parts) if isinstance(term, sympy.And) else parallel(parts)
+    negated = [not_gate(part) for part in parts]
+    if isinstance(term, sympy.Not):
+        return negated[0]
+    if isinstance(term, sympy.Xor):
+        return not_gate(xor_gate(negated))
+    if isinstance(term, sympy.Implies):
+        return parallel(negated[0], parts[1])
+    if isinstance(term, sympy.Equivalent):
+        return parallel(series(parts), series(negated))
+    if isinstance(term, sympy.ITE):
+        return parallel(series(parts[:2]), series(negated[0], parts[2]))
+    raise InputError(f"the Boolean operation {type(term).__name__} is not supported")

@@ -1,0 +1,551 @@
+"""`Diagram`, any structure of independent components, and `Component`, the simplest one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import sympy
+
+from symavail import limits
+from symavail.algebra.circuit import Node
+from symavail.algebra.recipes import Deferred
+from symavail.diagrams import measures, quantities
+from symavail.diagrams.behaviours import Behaviour, FromChain, Given, Renewed
+from symavail.diagrams.blocks import Block, Copy, Flattened, Unit, gates_over, label_of, replaced
+from symavail.diagrams.crews import with_repair_crew
+from symavail.diagrams.distributions import Distribution, Exponential
+from symavail.diagrams.mean_life import MeanLife
+from symavail.diagrams.measures import IMPORTANCES, Importance
+from symavail.diagrams.minimal_sets import MinimalSets
+from symavail.errors import InputError, LimitError, located, shorten, unknown
+from symavail.formula import service
+from symavail.formula.expansion import NearOne
+from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, scope_of
+from symavail.formula.values import Scope, Values
+from symavail.markov.chain import MarkovChain
+
+
+class Diagram:
+    """A block diagram, fault tree or network, whose measures are formulas.
+
+    Diagrams are made by `series`, `parallel`, `k_of_n`, `network`, the gates, and `load`; each is
+    a block for a larger one. Components fail and are repaired independently, and one that
+    appears twice is one component. `reliability` and `mttf` are without repair; the other
+    measures are with it.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> disk = sa.Component("disk", failure_rate="lambda", repair_rate="mu")
+    >>> array = sa.k_of_n(2, disk.copies(3))
+    >>> array.unavailability()
+    lambda**2*(lambda + 3*mu)/(lambda + mu)**3
+    >>> array.mttf()
+    5/(6*lambda)
+    """
+
+    _block: Block
+
+    def __init__(self) -> None:
+        raise InputError("make a diagram with series, parallel, k_of_n, network or a gate")
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols of the model."""
+        return self._closed.scope.symbols
+
+    @property
+    def defaults(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The values that parameters take when none is given."""
+        return dict(self._closed.scope.defaults)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The names of all the components, those of copies included."""
+        return tuple(self._opened.names)
+
+    def availability(self, t: object = None) -> Formula:
+        """Return the chance of being up, with repair: in the long run, or at the time `t`.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Component("cpu", mttf="MTTF", mttr="MTTR").availability()
+        MTTF/(MTTF + MTTR)
+        """
+        solved, scope = self._solved(self._closed, t)
+        return from_circuit(NearOne().of(_chance(solved, down=False)), scope, "availability")
+
+    def unavailability(self, t: object = None) -> Formula:
+        """Return the chance of being down, with repair: in the long run, or at the time `t`.
+
+        For a fault tree this is the probability of the top event, and `t` the mission time.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Component("cpu", failure_rate=1, repair_rate=3).unavailability("t")
+        1/4 - exp(-4*t)/4
+        """
+        solved, scope = self._solved(self._closed, t)
+        return from_circuit(_chance(solved, down=True), scope, "unavailability")
+
+    def downtime_per_year(self, unit: service.Unit = "minutes") -> Formula:
+        """Return the long-run down time in a year of 365 days.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Component("cpu", mttf=999, mttr=1).downtime_per_year("hours").evaluate()
+        8.76
+        """
+        return service.downtime_per_year(self.unavailability(), unit)
+
+    def nines(self) -> Formula:
+        """Return −log₁₀ of the long-run unavailability.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Component("cpu", mttf=999, mttr=1).nines().evaluate()
+        3
+        """
+        return service.nines(self.unavailability())
+
+    def failure_frequency(self) -> Formula:
+        """Return the long-run number of failures per unit of time, with repair.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Component("cpu", mttf="MTTF", mttr="MTTR").failure_frequency()
+        1/(MTTF + MTTR)
+        """
+        solved, scope = self._solved(self._closed, None)
+        units = measures.for_each_unit(self._closed, lambda unit: unit.frequency())
+        root = Deferred(measures.failure_frequency).of(solved, *units)
+        return from_circuit(root, scope, "failure frequency")
+
+    def mean_up_time(self) -> Formula:
+        """Return the availability over the failure frequency, with repair.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> unit = sa.Component("unit", failure_rate="lambda", repair_rate="mu")
+        >>> sa.parallel(unit.copies(2)).mean_up_time()
+        (2*lambda + mu)/(2*lambda**2)
+        """
+        return service.per_failure(self.availability(), self.failure_frequency(), "mean up time")
+
+    def mean_down_time(self) -> Formula:
+        """Return the unavailability over the failure frequency, with repair.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> unit = sa.Component("unit", failure_rate="lambda", repair_rate="mu")
+        >>> sa.parallel(unit.copies(2)).mean_down_time()
+        1/(2*mu)
+        """
+        return service.per_failure(
+            self.unavailability(), self.failure_frequency(), "mean down time"
+        )
+
+    def reliability(self, t: object) -> Formula:
+        """Return the chance of being up at the time `t`, without repair.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.series(sa.Component("unit", failure_rate="lambda").copies(3)).reliability("t")
+        exp(-3*lambda*t)
+        """
+        if t is None:
+            raise InputError("a reliability needs a time")
+        solved, scope = self._solved(self._closed, t, repair=False)
+        return from_circuit(_chance(solved, down=False), scope, "reliability without repair")
+
+    def mttf(self) -> Formula:
+        """Return the mean time to failure without repair, the integral of `reliability`.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.parallel(sa.Component("unit", mttf="m").copies(3)).mttf()
+        11*m/6
+        """
+        flat = self._closed
+        lives = measures.for_each_unit(flat, lambda unit: unit.survival())
+        return from_circuit(MeanLife.node(flat.structure, lives), flat.scope, "MTTF without repair")
+
+    def equivalent_mttr(self) -> Formula:
+        """Return MTTF·U/A: the repair time that gives one unit with `mttf` this availability.
+
+        It mixes an MTTF without repair and an availability with it, so it is no real duration.
+        `mean_down_time` is how long outages last.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.Component("cpu", mttf=1000, mttr=4).equivalent_mttr()
+        4
+        """
+        formula = self.mttf() * self.unavailability() / self.availability()
+        return from_circuit(circuit_of(formula), scope_of(formula), "equivalent MTTR")
+
+    def importance(
+        self, component: Diagram | str, kind: Importance = "birnbaum", t: object = None
+    ) -> Formula:
+        """Return how much one component matters to the unavailability U.
+
+        With q its own unavailability, and U₁ and U₀ those of the whole when it is down and up:
+
+        ``"birnbaum"``
+            U₁ − U₀
+        ``"criticality"``
+            (U₁ − U₀)·q/U
+        ``"fussell_vesely"``
+            (U − U₀)/U, which for independent components equals the criticality
+        ``"raw"``
+            The risk achievement worth U₁/U
+        ``"rrw"``
+            The risk reduction worth U/U₀, infinite if the whole cannot fail without it
+
+        Parameters
+        ----------
+        component : Component or str
+            The component, or one of the names in `components`.
+        kind : str
+            One of the above.
+        t : number or expression, optional
+            A time; by default the long run.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> a, b = (sa.Component(name, unavailability=f"q_{name}") for name in "ab")
+        >>> sa.series(a, b).importance(a)
+        1 - q_b
+        >>> sa.parallel(a, b).importance("b", "rrw")
+        oo
+        """
+        if kind not in IMPORTANCES:
+            raise unknown("importance", kind, IMPORTANCES)
+        return importances(self, [self._unit(component)], [kind], t)[0][0]
+
+    def minimal_cut_sets(self) -> MinimalSets:
+        """Return the smallest sets of components whose failure alone brings the whole down.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> a, b, c = (sa.Component(name, unavailability=0.1) for name in "abc")
+        >>> sorted(map(sorted, sa.series(a, sa.parallel(b, c)).minimal_cut_sets()))
+        [['a'], ['b', 'c']]
+        """
+        return MinimalSets(self._opened.structure, self._opened.names, cuts=True)
+
+    def minimal_path_sets(self) -> MinimalSets:
+        """Return the smallest sets of components whose working alone keeps the whole up.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> a, b, c = (sa.Component(name, unavailability=0.1) for name in "abc")
+        >>> sorted(map(sorted, sa.series(a, sa.parallel(b, c)).minimal_path_sets()))
+        [['a', 'b'], ['a', 'c']]
+        """
+        return MinimalSets(self._opened.structure, self._opened.names, cuts=False)
+
+    def copies(self, n: int) -> list[Diagram]:
+        """Return `n` like blocks that fail independently, and share this one's parameters.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.parallel(sa.Component("disk", mttf=1e5).copies(2)).components
+        ('disk[1]', 'disk[2]')
+        """
+        check_count(n, "the number of copies", least=1)
+        return [from_block(Copy(self._block, f"[{number}]")) for number in range(1, n + 1)]
+
+    def single_out(self, component: Diagram | str) -> Diagram:
+        """Return this diagram with one unit given parameters of its own, so that it varies alone.
+
+        Each new parameter has the old one's default, and its name with the unit's number added.
+
+        Parameters
+        ----------
+        component : Diagram or str
+            One of the blocks from `copies`, or a component; or its name.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> pair = sa.parallel(sa.Component("disk", unavailability="q").copies(2))
+        >>> pair.single_out("disk[2]").unavailability()
+        q*q_2
+        """
+        blocks = [x for x in gates_over(self._block) if isinstance(x, Unit | Copy)]
+        if isinstance(component, Diagram):
+            block = component._block
+            if block not in blocks:
+                raise InputError("that is not one of this diagram's components or copies")
+        else:
+            named = {label: x for x in reversed(blocks) if (label := label_of(x))}
+            if component not in named:
+                raise unknown("component", component, named)
+            block = named[component]
+        suffix = block.suffix if isinstance(block, Copy) else label_of(block) or ""
+        alone = with_own_parameters(from_block(block), suffix, "")
+        if taken := {x.name for x in alone.parameters} & {x.name for x in self.parameters}:
+            raise InputError(f"the diagram has a parameter {min(taken)!r} already")
+        return from_block(replaced(self._block, block, alone._block))
+
+    def as_component(self, name: str, mttr: object = None) -> Component:
+        """Reduce this diagram to one exponential unit with the same `mttf`: an approximation.
+
+        Parameters
+        ----------
+        name : str
+            The name of the unit.
+        mttr : number, expression or Formula, optional
+            By default `equivalent_mttr`, which keeps the long-run availability.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> pair = sa.parallel(sa.Component("disk", mttf="m", mttr=4).copies(2))
+        >>> pair.as_component("pair", mttr=4).reliability("t")
+        exp(-2*t/(3*m))
+        """
+        return Component(
+            name, mttf=self.mttf(), mttr=self.equivalent_mttr() if mttr is None else mttr
+        )
+
+    def to_chain(
+        self,
+        repairers: int | None = None,
+        priority: Iterable[Diagram | str] = (),
+        *,
+        max_states: int = limits.STATES,
+    ) -> MarkovChain:
+        """Return the Markov chain in which the components share a repair crew.
+
+        A state is the tuple of the names that are down. Components go on failing while the whole
+        is down, and a repairer leaves a repair for one of higher priority.
+
+        Parameters
+        ----------
+        repairers : int, optional
+            How many repairs can run at once. By default all can, as in the diagram.
+        priority : iterable of components or names
+            Those to repair first, in order. The others follow in the order of `components`.
+        max_states : int
+            The limit on the number of states.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> unit = sa.Component("unit", failure_rate="lambda", repair_rate="mu")
+        >>> sa.parallel(unit.copies(2)).to_chain(repairers=1).unavailability()
+        2*lambda**2/(2*lambda**2 + 2*lambda*mu + mu**2)
+        """
+        if repairers is not None:
+            check_count(repairers, "the number of repairers", least=0)
+        first = [priority] if isinstance(priority, Diagram | str) else priority
+        return with_repair_crew(self._opened, repairers, list(map(self._unit, first)), max_states)
+
+    def __repr__(self) -> str:
+        blocks = gates_over(self._block)
+        if len(blocks) == 1 and (label := label_of(self._block)):
+            return f"<Component {label!r}>"
+        return f"<Diagram of {sum(isinstance(x, Unit | Copy) for x in blocks):,} blocks>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # With the blocks listed from the bottom up, pickling does not recurse through them.
+        return {"blocks": gates_over(self._block)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._block = state["blocks"][-1]
+
+    @cached_property
+    def _closed(self) -> Flattened:
+        return Flattened(self._block, opened=False)
+
+    @cached_property
+    def _opened(self) -> Flattened:
+        has_copies = any(isinstance(block, Copy) for block in gates_over(self._block))
+        return Flattened(self._block, opened=True) if has_copies else self._closed
+
+    def _unit(self, component: Diagram | str) -> int:
+        flat = self._opened
+        if isinstance(component, Diagram):
+            if (unit := flat.unit_of(component._block)) is None:
+                raise InputError(f"{component!r} is not a component of this diagram")
+            return unit
+        if component not in flat.names:
+            raise unknown("component", component, flat.names)
+        return flat.names.index(component)
+
+    def _solved(self, flat: Flattened, t: object, repair: bool = True) -> tuple[Node, Scope]:
+        if t is None:
+            return measures.solution(flat, lambda unit: unit.long_run()), flat.scope
+        with located("the time"):
+            given = read_in(t, flat.scope)
+        time = quantities.quantity(given, "the time")
+        solved = measures.solution(flat, lambda unit: unit.at(circuit_of(time), repair))
+        return solved, flat.scope | scope_of(time)
+
+
+class Component(Diagram):
+    """A named unit, which is a diagram itself.
+
+    Describe it in one way: by a life, with or without a repair; by a probability; or by a chain.
+    Each value is a number, a SymPy expression, text, or a measure of another model.
+
+    Parameters
+    ----------
+    name : str
+        Its name in cut sets and tables.
+    mttf, failure_rate : optional
+        An exponential life.
+    life : Distribution, optional
+        Any other life.
+    mttr, repair_rate : optional
+        An exponential repair, after which it is as good as new.
+    availability, unavailability : optional
+        A probability of being up, or down. It is fixed unless `time` names a symbol in it.
+    time : sympy.Symbol or str, optional
+        The symbol for time in that probability.
+    chain : MarkovChain, optional
+        A chain with up states. Without repair, it stays down after its first failure.
+    defaults : mapping, optional
+        The values that its parameters take when none is given.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.Component("cpu", mttf=50000, mttr=4).unavailability().exact()
+    1/12501
+    >>> sa.Component("pump", life=sa.Weibull(shape=2, scale=1000)).reliability(500)
+    exp(-1/4)
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        mttf: object = None,
+        mttr: object = None,
+        failure_rate: object = None,
+        repair_rate: object = None,
+        life: Distribution | None = None,
+        availability: object = None,
+        unavailability: object = None,
+        time: sympy.Symbol | str | None = None,
+        chain: MarkovChain | None = None,
+        defaults: Values | None = None,
+    ) -> None:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a component's name must be text, not {shorten(repr(name))}")
+        ways = {"mttf": mttf, "failure_rate": failure_rate, "life": life, "chain": chain}
+        ways |= {"availability": availability, "unavailability": unavailability}
+        given = [way for way, value in ways.items() if value is not None]
+        if len(given) != 1:
+            raise InputError(f"{name!r} needs exactly one of {', '.join(given or ways)}")
+        [way] = given
+        repaired = mttr is not None or repair_rate is not None
+        if repaired and way in ("chain", "availability", "unavailability"):
+            raise InputError(f"{name!r} is given by its {way}, so it takes no repair")
+        if time is not None and not way.endswith("availability"):
+            raise InputError(f"{name!r} takes a time only with an availability or unavailability")
+        behaviour: Behaviour
+        if way.endswith("availability"):
+            with located(f"the {way} of {name!r}"):
+                probability = Formula(ways[way])
+            behaviour = Given(name, probability, way == "availability", time)
+        elif way == "chain":
+            behaviour = FromChain(name, _of_type(chain, MarkovChain, f"the chain of {name!r}"))
+        else:
+            if life is None:
+                life = Exponential(
+                    quantities.rate(failure_rate, mttf, f"the failure rate of {name!r}")
+                )
+            life = _of_type(life, Distribution, f"the life of {name!r}")
+            behaviour = Renewed(name, life, repair_rate, mttr)
+        with located(f"the defaults of {name!r}"):
+            behaviour.scope = behaviour.scope.with_defaults(defaults)
+        if defaults:
+            behaviour.check_defaults()
+        self._block = Unit(name, behaviour)
+
+    @property
+    def name(self) -> str:
+        """The component's name."""
+        return label_of(self._block) or ""
+
+
+def _of_type(value: Any, expected: type, place: str) -> Any:
+    if not isinstance(value, expected):
+        raise InputError(f"{place} must be a {expected.__name__}, not {shorten(repr(value))}")
+    return value
+
+
+def _chance(solved: Node, down: bool) -> Node:
+    return Deferred(measures.chance, (down,)).of(solved)
+
+
+def check_count(count: object, what: str, least: int) -> None:
+    """Refuse a count that is not a whole number, or is too small or too large."""
+    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"{what} must be a whole number, at least {least}, not {count!r}")
+    if int(count) > limits.COMPONENTS:
+        raise LimitError(f"{what} is past the limit of {limits.COMPONENTS:,}")
+
+
+def from_block(block: Block) -> Diagram:
+    """Make the diagram of a block."""
+    diagram = object.__new__(Component if label_of(block) else Diagram)
+    diagram._block = block
+    return diagram
+
+
+def block_of(part: object) -> Block:
+    """Return the block of a diagram or of a chain."""
+    if isinstance(part, MarkovChain):
+        return Unit("chain", FromChain("chain", part), key=part, loose=True)
+    if not isinstance(part, Diagram):
+        raise InputError(f"expected a component, a diagram or a chain, not {shorten(repr(part))}")
+    return part._block
+
+
+def with_own_parameters(diagram: Diagram, tag: str, suffix: str) -> Diagram:
+    """Copy a diagram, with `tag` added to its parameters' names and `suffix` to its components'."""
+    ending = re.sub(r"\W+", "_", tag).strip("_")
+    renaming = tuple(
+        (symbol, sympy.Symbol(f"{symbol.name}_{ending}", **symbol.assumptions0))
+        for symbol in diagram.parameters
+    )
+    return from_block(Copy(diagram._block, suffix, renaming))
+
+
+def importances(
+    diagram: Diagram, units: Iterable[int], kinds: Iterable[Importance], t: object
+) -> list[list[Formula]]:
+    """Return some importances of some components, as formulas that share one solution."""
+    solved, scope = diagram._solved(diagram._opened, t)
+    return [
+        [
+            from_circuit(
+                Deferred(measures.importance, (x, unit)).of(solved), scope, f"{x} importance"
+            )
+            for x in kinds
+        ]
+        for unit in units
+    ]

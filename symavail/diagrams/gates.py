@@ -1,0 +1,25 @@
+"""The few kinds of gate that every diagram, fault tree and network comes down to."""
+
+from typing import Final, NamedTuple
+
+# Each kind, and what its argument is.
+UNIT: Final = "unit"  # which behaviour it has
+ALIAS: Final = "alias"  # the gate of which it is an independent copy
+VOTE: Final = "vote"  # how many inputs must be down for it to be down
+NOT: Final = "not"
+XOR: Final = "xor"  # down when an odd number of its inputs are
+
+
+class Gate(NamedTuple):
+    """One gate. A vote without inputs is a constant: down if it needs none, and else up."""
+
+    kind: str
+    argument: int
+    inputs: tuple[int, ...] = ()
+
+
+def is_down(gate: Gate, inputs_down: int) -> bool:
+    """Apply a gate that has inputs to the number of them that are down."""
+    if gate.kind == VOTE:
+        return inputs_down >= gate.argument
+    return inputs_down % 2 == (gate.kind == XOR)

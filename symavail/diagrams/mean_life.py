@@ -1,0 +1,219 @@
+"""The mean time to failure without repair, ∫ R(t) dt.
+
+R is a polynomial in the survival functions of the units, so the integral is a sum over its terms.
+A product of exponential lives integrates to 1/Σλ, which makes the result a rational function.
+Chains multiply to a product chain, and Weibull lives of one shape k give Γ(1 + 1/k).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+
+from symavail import limits
+from symavail.algebra.circuit import INFINITY, ONE, ZERO, Node, apply, constant, total, variable
+from symavail.algebra.fingerprint import fingerprint, is_zero
+from symavail.algebra.program import Program
+from symavail.algebra.recipes import Recipe
+from symavail.algebra.special import weibull_integral
+from symavail.algebra.translation import to_circuit
+from symavail.diagrams.probability import probabilities
+from symavail.diagrams.structure import Structure
+from symavail.errors import InputError, LimitError
+from symavail.formula.expansion import closed_form
+from symavail.markov.absorption import Absorption
+from symavail.markov.graph import Column, Rates
+
+TIME = sympy.Symbol("#t", positive=True)  # No user can type this name.
+
+_Kind = Literal["constant", "weibull", "chain", "general"]
+_Powers = list[tuple["Survival", int]]
+_PAIRS_PER_TERM = 50
+_EXPONENTS_AT_ONCE = 2 * 10**8
+
+
+@dataclass(frozen=True)
+class Survival:
+    """A unit's survival function. By its kind, `nodes` are the following.
+
+    A probability; a rate and a shape; a chain's solver, with its `up` states; a circuit in `TIME`.
+    """
+
+    kind: _Kind
+    nodes: tuple[Node, ...]
+    up: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class MeanLife(Recipe):
+    """The arguments are the nodes of each unit's `Survival`, one after another."""
+
+    structure: Structure
+    layout: list[tuple[_Kind, int, frozenset[int]]]
+
+    @classmethod
+    def node(cls, structure: Structure, lives: Sequence[Survival]) -> Node:
+        """Make the node of the mean life."""
+        layout = [(life.kind, len(life.nodes), life.up) for life in lives]
+        return cls(structure, layout).of(*(node for life in lives for node in life.nodes))
+
+    def build(self, args: Sequence[Node]) -> Node:
+        """Expand R in the distinct survival functions, and integrate each term."""
+        given = iter(args)
+        lives = [Survival(k, tuple(next(given) for _ in range(n)), up) for k, n, up in self.layout]
+        distinct = {_identity(life): life for life in lives}
+        symbols = {identity: sympy.Dummy() for identity in distinct}
+        pairs = {key: (variable(x), ONE - variable(x)) for key, x in symbols.items()}
+        up, _ = probabilities(self.structure, [pairs[_identity(life)] for life in lives])
+        terms, for_ever = [], []
+        for degrees, coefficient in _polynomial(up, list(symbols.values())).terms():
+            weight, powers = constant(int(coefficient)), []
+            for life, degree in zip(distinct.values(), degrees, strict=False):
+                if degree and life.kind == "constant":
+                    weight *= life.nodes[0] ** int(degree)
+                elif degree:
+                    powers.append((life, int(degree)))
+            integral = _integral(powers)
+            if integral is None:
+                for_ever.append(weight * _limit(powers))
+            else:
+                terms.append(weight * integral)
+        if not is_zero(total(for_ever)):
+            return INFINITY
+        return total(terms)
+
+    def methods(self, args: Sequence[Node]) -> Sequence[str]:
+        """Name the method."""
+        return self.structure.methods()
+
+
+def _identity(life: Survival) -> object:
+    return life.kind, life.nodes if life.kind == "chain" else tuple(map(fingerprint, life.nodes))
+
+
+@dataclass(slots=True)
+class _Limited:
+    """A polynomial that refuses to grow past the limit."""
+
+    value: fmpz_mpoly
+    most: int
+
+    def _checked(self, terms: float) -> None:
+        if terms > self.most:
+            raise LimitError(
+                f"the exact MTTF is a sum of more than the limit of {self.most:,} terms; give "
+                "like units the same rates, or reduce a part with as_component()"
+            )
+
+    def __add__(self, other: _Limited) -> _Limited:
+        result = self.value + other.value
+        self._checked(len(result))
+        return _Limited(result, self.most)
+
+    def __sub__(self, other: _Limited) -> _Limited:
+        return self + _Limited(-other.value, self.most)
+
+    def __mul__(self, other: _Limited) -> _Limited:
+        self._checked(len(self.value) * len(other.value) / _PAIRS_PER_TERM)
+        result = self.value * other.value
+        self._checked(len(result))
+        return _Limited(result, self.most)
+
+
+def _polynomial(circuit: Node, symbols: list[sympy.Symbol]) -> fmpz_mpoly:
+    context = fmpz_mpoly_ctx.get(("x", len(symbols) + 1), "lex")
+    most = min(limits.MTTF_TERMS, _EXPONENTS_AT_ONCE // _PAIRS_PER_TERM // (len(symbols) + 1))
+    values = {x: _Limited(context.gen(index), most) for index, x in enumerate(symbols)}
+    return Program([circuit]).run(values, lambda n: _Limited(context.constant(n.p), most))[0].value
+
+
+def _integral(powers: _Powers) -> Node | None:
+    """Integrate a product of survival functions, or return None if it does not tend to zero."""
+    by_shape: defaultdict[int, list[Node]] = defaultdict(list)
+    shapes = {}
+    for life, count in powers:
+        if life.kind == "weibull" and life.nodes[0] is not ZERO:
+            rate, shape = life.nodes
+            shapes[fingerprint(shape)] = shape
+            by_shape[fingerprint(shape)].append(constant(count) * _power(rate, shape))
+    decays = [(total(terms), shapes[key]) for key, terms in by_shape.items()]
+    chains = [life for life, count in powers if life.kind == "chain" for _ in range(count)]
+    tails = [life.nodes[0] ** count for life, count in powers if life.kind == "general"]
+    exponential = all(fingerprint(shape) == 1 for _, shape in decays)
+    if chains:
+        if tails or not exponential:
+            raise InputError(
+                "there is no exact MTTF for a chain or a standby group beside a life that is "
+                "not exponential; reduce one of them with as_component()"
+            )
+        return _before_absorption(chains, total(rate for rate, _ in decays))
+    if tails:
+        exponent = sum(closed_form(c) * TIME ** closed_form(k) for c, k in decays)
+        integrand = sympy.Mul(*map(closed_form, tails), sympy.exp(-exponent))
+        return to_circuit(sympy.Integral(integrand, (TIME, 0, sympy.oo)))
+    if len(decays) > 1:
+        return apply(weibull_integral, ZERO, ZERO, *(node for pair in decays for node in pair))
+    if not decays:
+        return None
+    [(rate, shape)] = decays
+    if exponential:
+        return ONE / rate
+    return apply(sympy.gamma, ONE + ONE / shape) / _power(rate, ONE / shape)
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    return base if exponent is ONE else apply(sympy.Pow, base, exponent)
+
+
+def _limit(powers: _Powers) -> Node:
+    """Return the limit of a product that does not decay: the chance that no chain ever fails."""
+    limit = ONE
+    for life, count in powers:
+        if life.kind == "chain":
+            rates, initial = life.nodes[0].data.until_failure(life.up)
+            down = rates.keys() - life.up
+            [chance], _ = Absorption(rates, initial, down).probabilities([down], "auto")
+            limit *= (ONE - chance) ** count
+    return limit
+
+
+def _before_absorption(chains: list[Survival], rate: Node) -> Node | None:
+    """Return the mean time until one of some chains fails, or an event of `rate` comes."""
+    failed = 0
+    rates: Rates = {failed: {}, 1: {} if rate is ZERO else {failed: rate}}
+    initial: Column = {1: ONE}
+    for life in chains:
+        rates, initial = _beside(rates, initial, life)
+    time, _ = Absorption(rates, initial, [failed]).expected(dict.fromkeys(rates, ONE), "auto")
+    return None if time is INFINITY else time
+
+
+def _beside(rates: Rates, initial: Column, life: Survival) -> tuple[Rates, Column]:
+    """Run one more chain beside a product chain, in which state 0 stands for any failure."""
+    its_rates, its_initial = life.nodes[0].data.until_failure(life.up)
+    if len(rates) * len(life.up) > limits.STATES:
+        raise LimitError(f"the chains together are past the limit of {limits.STATES:,} states")
+
+    def pair(i: int, j: int) -> int:
+        return i * len(its_rates) + j if i and j in life.up else 0
+
+    def merged(entries: list[tuple[int, Node]]) -> Column:
+        column: Column = {}
+        for state, value in entries:
+            column[state] = column.get(state, ZERO) + value
+        return column
+
+    product: Rates = {0: {}}
+    for i in filter(None, rates):
+        for j in sorted(life.up):
+            moves = [(pair(to, j), q) for to, q in rates[i].items()]
+            product[pair(i, j)] = merged(
+                moves + [(pair(i, to), q) for to, q in its_rates[j].items()]
+            )
+    starts = [(pair(i, j), p * q) for i, p in initial.items() for j, q in its_initial.items()]
+    return product, merged(starts)

@@ -1,0 +1,35 @@
+"""Read the numbers, expressions and formulas that describe a component."""
+
+from symavail.algebra.circuit import GUARD, ONE, Node
+from symavail.errors import InputError, located
+from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
+from symavail.formula.guards import guarded_circuit
+
+
+def quantity(value: object, place: str) -> Formula:
+    """Read something that must not be negative or infinite."""
+    with located(place):
+        formula = Formula(value)
+    node = circuit_of(formula)
+    return (
+        formula
+        if node.op == GUARD
+        else from_circuit(guarded_circuit(node, place), scope_of(formula))
+    )
+
+
+def rate(per_time: object, mean: object, place: str) -> Formula:
+    """Read a rate that is given either as itself or as a mean time."""
+    if mean is None:
+        return quantity(per_time, place)
+    if per_time is not None:
+        raise InputError(f"{place} is given twice: as a rate and as a mean time")
+    with located(place):
+        inverse = 1 / Formula(mean)
+    return quantity(inverse, place)
+
+
+def chances(probability: Formula, place: str) -> tuple[Node, Node]:
+    """Guard a probability, and return it with its complement."""
+    node = circuit_of(probability)
+    return guarded_circuit(node, place), guarded_circuit(ONE - node, f"one minus {place}")

@@ -1,0 +1,129 @@
+"""A structure function as a numbered graph of gates, split into independent modules.
+
+A *module* is a gate that is the only way to everything under it. It can be solved alone, and
+then stands in its parent as one variable.
+
+Dutuit and Rauzy, IEEE Transactions on Reliability 45(3), 1996.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from symavail.diagrams.decision import DecisionDiagram
+from symavail.diagrams.gates import ALIAS, VOTE, Gate
+
+
+@dataclass(frozen=True)
+class Module:
+    """A gate, as a function of independent `inputs`: units, aliases and other modules.
+
+    Where the inputs are just the gate's own, and distinct, `diagram` is None.
+    """
+
+    gate: int
+    inputs: Sequence[int]
+    diagram: DecisionDiagram | None
+
+
+class Structure:
+    """Gates that refer to earlier ones; the last is the top.
+
+    An alias is an independent copy of the gate that it names, and shares that gate's solution.
+    """
+
+    def __init__(self, gates: list[Gate]) -> None:
+        self._given = gates
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Structure, (self._given,)
+
+    @cached_property
+    def gates(self) -> list[Gate]:
+        """The gates, rearranged so that more of them are modules."""
+        return _with_private_inputs_grouped(self._given)
+
+    @cached_property
+    def modules(self) -> list[Module]:
+        """The modules that the top depends on, units and aliases included, from the bottom up."""
+        gates = self.gates
+        independent = _independent_gates(gates)
+        modules = []
+        for index in sorted(independent):
+            inputs = gates[index].inputs
+            if len(set(inputs)) == len(inputs) and independent.issuperset(inputs):
+                modules.append(Module(index, inputs, None))
+            else:
+                from symavail.diagrams.compilation import compile_module  # It imports OxiDD.
+
+                modules.append(Module(index, *compile_module(gates, index, independent)))
+        return modules
+
+    def methods(self) -> list[str]:
+        """Name how the structure is solved."""
+        shared = any(module.diagram for module in self.modules)
+        return ["independent blocks", *(["decision diagram"] if shared else [])]
+
+
+def _with_private_inputs_grouped(gates: list[Gate]) -> list[Gate]:
+    """In a series or parallel gate with shared parts, put the unshared ones under one gate."""
+    parents = Counter(source for gate in gates for source in gate.inputs)
+    private: list[bool] = []
+    number: list[int] = []
+    result: list[Gate] = []
+    for gate in gates:
+        alone = [number[x] for x in gate.inputs if private[x] and parents[x] == 1]
+        private.append(len(alone) == len(gate.inputs))
+        inputs = [number[source] for source in gate.inputs]
+        argument = number[gate.argument] if gate.kind == ALIAS else gate.argument
+        if gate.kind == VOTE and argument in (1, len(inputs)) and 1 < len(alone) < len(inputs):
+            result.append(Gate(VOTE, 1 if argument == 1 else len(alone), tuple(alone)))
+            grouped = set(alone)
+            inputs = [*(source for source in inputs if source not in grouped), len(result) - 1]
+            argument = 1 if argument == 1 else len(inputs)
+        number.append(len(result))
+        result.append(Gate(gate.kind, argument, tuple(inputs)))
+    return result
+
+
+def _independent_gates(gates: list[Gate]) -> set[int]:
+    """Find the gates under which all visits fall between entering and leaving them."""
+    first: dict[int, int] = {}
+    left: dict[int, int] = {}
+    last: dict[int, int] = {}
+    for clock, (index, leaving) in enumerate(_visits(gates)):
+        first.setdefault(index, clock)
+        last[index] = clock
+        if leaving:
+            left[index] = clock
+    earliest: dict[int, int] = {}
+    latest: dict[int, int] = {}
+    modules = set()
+    for index in sorted(first):
+        inputs = gates[index].inputs
+        start = min((earliest[source] for source in inputs), default=first[index])
+        end = max((latest[source] for source in inputs), default=left[index])
+        if start >= first[index] and end <= left[index]:
+            modules.add(index)
+        earliest[index], latest[index] = min(start, first[index]), max(end, last[index])
+    return modules
+
+
+def _visits(gates: list[Gate]) -> Iterator[tuple[int, bool]]:
+    """Walk depth first from the top, and then from each gate that an alias names."""
+    seen: set[int] = set()
+    roots = [len(gates) - 1]
+    for root in roots:
+        stack = [(root, False)]
+        while stack:
+            index, leaving = stack.pop()
+            yield index, leaving
+            if not leaving and index not in seen:
+                seen.add(index)
+                stack.append((index, True))
+                stack += [(source, False) for source in reversed(gates[index].inputs)]
+                if gates[index].kind == ALIAS:
+                    roots.append(gates[index].argument)

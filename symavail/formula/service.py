@@ -1,0 +1,46 @@
+"""Measures that follow from an unavailability and a failure frequency, for any kind of model."""
+
+from typing import Literal
+
+import sympy
+
+from symavail.algebra.circuit import INFINITY, UNDEFINED, Node, call, constant, placeholder
+from symavail.algebra.fingerprint import is_zero
+from symavail.algebra.recipes import Deferred
+from symavail.errors import unknown
+from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
+
+Unit = Literal["days", "hours", "minutes", "seconds"]
+
+_PER_YEAR = {"days": 365, "hours": 8_760, "minutes": 525_600, "seconds": 31_536_000}
+
+
+def downtime_per_year(unavailability: Formula, unit: Unit) -> Formula:
+    """Return the down time in a year of 365 days."""
+    if not isinstance(unit, str) or unit not in _PER_YEAR:
+        raise unknown("unit", unit, _PER_YEAR)
+    root = constant(_PER_YEAR[unit]) * circuit_of(unavailability)
+    return from_circuit(root, scope_of(unavailability), f"downtime in {unit} a year")
+
+
+def nines(unavailability: Formula) -> Formula:
+    """Return −log₁₀ of an unavailability."""
+    root = Deferred(_nines).of(circuit_of(unavailability))
+    return from_circuit(root, scope_of(unavailability), "nines")
+
+
+def per_failure(share: Formula, frequency: Formula, name: str) -> Formula:
+    """Return the up or down time per failure."""
+    root = Deferred(quotient).of(circuit_of(share), circuit_of(frequency))
+    return from_circuit(root, scope_of(share), name)
+
+
+def quotient(top: Node, bottom: Node) -> Node:
+    """Divide two quantities that are not negative; over zero, a positive one is infinite."""
+    if is_zero(bottom):
+        return UNDEFINED if is_zero(top) else INFINITY
+    return top / bottom
+
+
+def _nines(down: Node) -> Node:
+    return INFINITY if is_zero(down) else -call(sympy.log(placeholder(0)) / sympy.log(10), [down])

@@ -1,0 +1,36 @@
+"""The availabilities that the four tiers of data centre call for."""
+
+from symavail.errors import InputError
+from symavail.formula.formula import Formula
+from symavail.formula.values import Values
+
+_LEAST_AVAILABILITY = {1: "0.9967", 2: "0.99749", 3: "0.99982", 4: "0.99995"}
+
+
+def tier(availability: Formula | float | str, values: Values | None = None) -> int:
+    """Return the highest data-centre tier whose availability is met, or 0 if none is.
+
+    Tiers 1 to 4 call for 99.67, 99.749, 99.982 and 99.995 per cent. The comparison is exact.
+
+    Parameters
+    ----------
+    availability : Formula or number
+        As a fraction, not in per cent.
+    values : mapping, optional
+        Values for the parameters, over the defaults.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> sa.library.tier(sa.library.load("data-centre-tier1").availability())
+    3
+    """
+    formula = Formula(availability)
+
+    def margin(level: object) -> int:
+        difference = (formula - level).evaluate(values, digits=1)
+        return int(difference > 0) - int(difference < 0)
+
+    if margin(0) < 0 or margin(1) > 0:
+        raise InputError(f"an availability is from 0 to 1, not {formula.evaluate(values, 10)}")
+    return sum(margin(least) >= 0 for least in _LEAST_AVAILABILITY.values())

@@ -1,0 +1,67 @@
+"""Read XML into elements that know their lines. Entities are refused, so nothing is fetched."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NoReturn
+from xml.parsers import expat
+
+from symavail.errors import InputError
+
+
+@dataclass(eq=False, slots=True)
+class Element:
+    """A tag, without any namespace prefix, with its attributes and children."""
+
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    children: list[Element] = field(default_factory=list)
+
+    def error(self, message: str) -> InputError:
+        """Make an error that gives this element's line."""
+        return InputError(f"line {self.line}: {message}")
+
+    def get(self, name: str) -> str:
+        """Return an attribute that must be there."""
+        if not self.attributes.get(name, "").strip():
+            raise self.error(f"<{self.tag}> needs the attribute {name!r}")
+        return self.attributes[name].strip()
+
+
+def parse_xml(text: str, tags_with_text: frozenset[str]) -> Element:
+    """Return the root element. Text is allowed only in `tags_with_text`, and is dropped."""
+    parser = expat.ParserCreate()
+    # Blank lines before the declaration are not XML, but editors leave them.
+    body = text.lstrip()
+    skipped = text.count("\n", 0, len(text) - len(body))
+    open_elements = [Element("", {}, 0)]
+
+    def refuse(what: str) -> NoReturn:
+        raise InputError(f"line {parser.CurrentLineNumber + skipped}: {what}")
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber + skipped)
+        open_elements[-1].children.append(element)
+        open_elements.append(element)
+
+    def characters(data: str) -> None:
+        if data.strip() and open_elements[-1].tag not in tags_with_text:
+            refuse(f"unexpected text {data.strip()[:40]!r} in <{open_elements[-1].tag}>")
+
+    def document_type(_: str, system: str | None, *__: object) -> None:
+        if system is not None:
+            refuse("an external document type is refused; remove the DOCTYPE line")
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: open_elements.pop()
+    parser.CharacterDataHandler = characters
+    parser.StartDoctypeDeclHandler = document_type
+    parser.EntityDeclHandler = lambda name, *_: refuse(f"the XML entity {name!r} is refused")
+    parser.SkippedEntityHandler = lambda name, _: refuse(f"the XML entity {name!r} is refused")
+    try:
+        parser.Parse(body, True)
+    except expat.ExpatError as error:
+        place = f"line {error.lineno + skipped}, column {error.offset + 1}"
+        raise InputError(f"{place}: not valid XML: {expat.ErrorString(error.code)}") from None
+    return open_elements[0].children[0]
