@@ -30,6 +30,12 @@ def assert_digits(value, expected, digits):
     assert abs(fraction(value) - Fraction(expected)) <= (unit / 2 if expected else 0)
 
 
+def assert_agrees(formula, text, digits):
+    """Check against a reference value that is good to all but the last of its digits."""
+    unit = Fraction(10) ** (Decimal(text).adjusted() - digits + 1)
+    assert abs(fraction(formula.evaluate(digits=45)) - Fraction(text)) <= unit
+
+
 def solve(matrix, right):
     """Gauss-Jordan elimination."""
     rows = [[*row, b] for row, b in zip(matrix, right, strict=True)]

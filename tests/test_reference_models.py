@@ -1,20 +1,13 @@
 import pickle
-from decimal import Decimal
 from fractions import Fraction
 
 import mpmath
 import pytest
 
 import symavail as sa
-from tests.oracle import EXPECTED, Oracle, fraction, reference_model
+from tests.oracle import EXPECTED, Oracle, assert_agrees, fraction, reference_model
 
 EXPLOSIVE = {"crew8", "farm3x10"}
-
-
-def assert_agrees(formula, text, digits):
-    """The file's values are good to all but their last digit."""
-    unit = Fraction(10) ** (Decimal(text).adjusted() - digits + 1)
-    assert abs(fraction(formula.evaluate(digits=45)) - Fraction(text)) <= unit
 
 
 @pytest.mark.parametrize("name", EXPECTED)

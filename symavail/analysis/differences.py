@@ -83,9 +83,8 @@ def percentage_difference(
             low, high = _read_range(symbol, ends)
             others = {x: value for x, value in point.items() if x != symbol}
             index = _index(formula, symbol, others, low, high, digits)
-        rows.append(
-            Difference(symbol, *(Formula(x).evaluate(digits=17) for x in (low, high)), index)
-        )
+        start, end = (Formula(x).evaluate(digits=17) for x in (low, high))
+        rows.append(Difference(symbol, start, end, index))
     rows.sort(key=lambda row: size_as_printed(row.difference), reverse=True)
     return Table(rows, Difference._fields, formula.name)
 

@@ -84,7 +84,8 @@ def _roots_between(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> list[fmpq | 
         return [root] if low <= root <= high else []
     if low > 0 and len({x > 0 for x in polynomial.coeffs() if x}) == 1:
         return []  # By Descartes's rule, as for nearly every availability.
-    real = [root.real for root, _ in polynomial.complex_roots() if root.imag == 0]
+    roots: Any = polynomial.complex_roots()
+    real = [root.real for root, _ in roots if root.imag == 0]
     return [root for root in real if not root < low and not root > high]
 
 

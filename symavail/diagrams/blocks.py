@@ -54,7 +54,8 @@ def label_of(block: Block) -> str | None:
     """Return the name of a component or of a copy of one."""
     suffix = ""
     while isinstance(block, Copy):
-        block, suffix = block.original, suffix + block.suffix
+        suffix += block.suffix
+        block = block.original
     return block.label + suffix if isinstance(block, Unit) else None
 
 

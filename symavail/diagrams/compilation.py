@@ -1,24 +1,25 @@
-"""Build the decision diagram of a module with OxiDD, trying several orders on a growing budget."""
+"""Build the decision diagram of a module with OxiDD, racing several orders of its variables."""
 
+import math
 from collections import Counter
-from collections.abc import Collection, Sequence
-from contextlib import suppress
-from functools import reduce
-from itertools import tee
-from operator import and_, or_, xor
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from oxidd.bdd import BDDFunction, BDDManager
 
 from symavail import limits
 from symavail.diagrams.decision import DecisionDiagram, too_large
-from symavail.diagrams.gates import NOT, VOTE, XOR, Gate
+from symavail.diagrams.gates import NOT, VOTE, Gate
 from symavail.diagrams.ordering import Inputs, orders
 from symavail.errors import LimitError
 
-# An order that needs many nodes is dropped early, while another may still need few.
-_SHARES_OF_THE_LIMIT = (100, 8, 1)
-_SMALL_ENOUGH = 8_000
+# An operation cannot be interrupted, so only its capacity bounds what a bad order wastes.
+_NODES_WITHOUT_A_RACE = 20_000
+_NODES_IN_A_RACE = 600_000
+# Using a node of the result costs as much as making this many in OxiDD.
+_COST_OF_A_RESULT_NODE = 6
+_LARGEST_CACHE = 2**21
 
 
 def compile_module(
@@ -31,36 +32,69 @@ def compile_module(
         inside |= fresh
         queue += fresh
     inputs = {index: gates[index].inputs for index in sorted(inside)}
-    candidates = tee(orders(inputs), len(_SHARES_OF_THE_LIMIT))
-    for share, round_of_orders in zip(_SHARES_OF_THE_LIMIT, candidates, strict=True):
-        found = []
-        for order in round_of_orders:
-            with suppress(MemoryError):
-                function = _build(gates, inputs, order, limits.DECISION_NODES // share)
-                found.append((function.node_count(), order, function))
-                if found[-1][0] < _SMALL_ENOUGH or share == 1:
-                    break
-        if found:
-            _, order, function = min(found, key=lambda attempt: attempt[0])
-            monotone = all(gates[index].kind == VOTE for index in inside)
-            ends = function.manager.false(), function.manager.true()
-            return order, DecisionDiagram(*tabulate(function, ends), monotone)
-    raise too_large()
-
-
-def new_manager(kind: Any, variables: int, capacity: int) -> Any:
-    """Make one of OxiDD's managers. Its operations recurse once for each variable."""
-    if variables > limits.DECISION_VARIABLES:
+    candidates = orders(inputs)
+    first = next(candidates)
+    if len(first) > limits.DECISION_VARIABLES:  # OxiDD recurses once for each.
         raise LimitError(
-            f"{variables:,} components depend on each other, past the limit of "
+            f"{len(first):,} components depend on each other, past the limit of "
             f"{limits.DECISION_VARIABLES:,}"
         )
-    manager = kind(capacity, max(capacity // 8, 1024), 1)
-    manager.add_vars(variables)
-    return manager
+    best = _race([_Attempt(gates, inputs, first, _NODES_WITHOUT_A_RACE + 2 * len(first))])
+    if best is None:
+        everyone = [first, *candidates]
+        best = _race([_Attempt(gates, inputs, order, _NODES_IN_A_RACE) for order in everyone])
+        for order in everyone:
+            best = best or _race([_Attempt(gates, inputs, order, limits.DECISION_NODES)])
+    if best is None:
+        raise too_large()
+    ends = best.manager.false(), best.manager.true()
+    monotone = all(gates[index].kind == VOTE for index in inside)
+    return best.order, DecisionDiagram(*_tabulate(best.result, ends), monotone)
 
 
-def tabulate(function: Any, ends: tuple[Any, Any]) -> tuple[list[tuple[int, int, int]], int]:
+class _Attempt:
+    """A diagram that is built one operation at a time. `work` counts the nodes made so far."""
+
+    def __init__(
+        self, gates: Sequence[Gate], inputs: Inputs, order: list[int], capacity: int
+    ) -> None:
+        self.order, self._capacity = order, min(capacity, limits.DECISION_NODES)
+        self.manager = BDDManager(self._capacity, min(self._capacity, _LARGEST_CACHE), 1)
+        self.manager.add_vars(len(order))
+        self.result: BDDFunction | None = None
+        self.work: float = 0
+        self._steps = _build(self.manager, gates, inputs, order)
+
+    def advance(self) -> None:
+        """Do a few operations. An attempt that outgrows its capacity has infinite work."""
+        try:
+            # Counting the nodes takes a step for each variable.
+            for result in islice(self._steps, 1 + len(self.order) // 300):
+                self.result = result
+        except MemoryError:
+            self.work = math.inf
+        nodes = self.manager.num_inner_nodes()
+        self.work = max(self.work, nodes)
+        # Near its capacity OxiDD collects garbage over and over, and loses its cache each time.
+        is_full = self.result is None and nodes > 0.8 * self._capacity
+        if is_full and (self._capacity < limits.DECISION_NODES or self.manager.gc() < nodes // 4):
+            self.work = math.inf
+
+
+def _race(running: list[_Attempt]) -> _Attempt | None:
+    """Advance whichever has done least, until no other is likely to repay its further work."""
+    best, size, budget = None, math.inf, math.inf
+    while running and (attempt := min(running, key=lambda x: x.work)).work < budget:
+        attempt.advance()
+        if attempt.result is not None and (nodes := attempt.result.node_count()) < size:
+            best, size = attempt, nodes
+            budget = min(budget, attempt.work + _COST_OF_A_RESULT_NODE * nodes / len(running))
+        if attempt.result is not None or attempt.work == math.inf:
+            running.remove(attempt)
+    return best
+
+
+def _tabulate(function: Any, ends: tuple[Any, Any]) -> tuple[list[tuple[int, int, int]], int]:
     """List the nodes of one of OxiDD's diagrams, bottom up, and return the number of the root."""
     number = {ends[0]: 0, ends[1]: 1}
     nodes: list[tuple[int, int, int]] = []
@@ -78,37 +112,31 @@ def tabulate(function: Any, ends: tuple[Any, Any]) -> tuple[list[tuple[int, int,
     return nodes, number[function]
 
 
-def _build(gates: Sequence[Gate], inputs: Inputs, order: list[int], capacity: int) -> BDDFunction:
-    manager = new_manager(BDDManager, len(order), capacity)
+def _build(
+    manager: BDDManager, gates: Sequence[Gate], inputs: Inputs, order: list[int]
+) -> Iterator[BDDFunction | None]:
+    """Yield None after each operation, and at last the function of the top gate."""
     functions = {index: manager.var(level) for level, index in enumerate(order)}
     readers = Counter(source for sources in inputs.values() for source in sources)
     for index, sources in inputs.items():
+        gate = gates[index]
         # From the bottom of the order up, each step adds nodes above those already made.
         operands = sorted((functions[x] for x in sources), key=lambda f: -(f.node_level() or 0))
-        try:
-            functions[index] = _apply(manager, gates[index], operands)
-        except MemoryError:
-            if capacity < limits.DECISION_NODES or manager.gc() < capacity // 10:
-                raise
-            functions[index] = _apply(manager, gates[index], operands)
+        if gate.kind == VOTE:
+            at_least = [manager.true()] + [manager.false()] * gate.argument
+            for done, operand in enumerate(operands, 1):
+                fewest_of_use = max(gate.argument - (len(operands) - done), 1)
+                for count in range(min(done, gate.argument), fewest_of_use - 1, -1):
+                    at_least[count] = (operand & at_least[count - 1]) | at_least[count]
+                    yield None
+            functions[index] = at_least[-1]
+        else:
+            functions[index] = manager.true() if gate.kind == NOT else manager.false()
+            for operand in operands:
+                functions[index] ^= operand
+                yield None
         for source in sources:
             readers[source] -= 1
             if not readers[source]:
                 del functions[source]
-    result: BDDFunction = functions[max(inputs)]
-    return result
-
-
-def _apply(manager: BDDManager, gate: Gate, operands: list[BDDFunction]) -> BDDFunction:
-    if gate.kind == NOT:
-        return ~operands[0]
-    if gate.kind == XOR or gate.argument in (1, len(operands)):
-        return reduce(xor if gate.kind == XOR else or_ if gate.argument == 1 else and_, operands)
-    at_least = [manager.true()] + [manager.false()] * gate.argument
-    for done, operand in enumerate(operands):
-        still_to_come = len(operands) - done - 1
-        for count in range(
-            min(done + 1, gate.argument), max(gate.argument - still_to_come, 1) - 1, -1
-        ):
-            at_least[count] = operand.ite(at_least[count - 1], at_least[count])
-    return at_least[-1]
+    yield functions[max(inputs)]

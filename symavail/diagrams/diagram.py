@@ -14,10 +14,11 @@ from symavail import limits
 from symavail.algebra.circuit import Node
 from symavail.algebra.recipes import Deferred
 from symavail.diagrams import measures, quantities
-from symavail.diagrams.behaviours import Behaviour, FromChain, Given, Renewed
+from symavail.diagrams.behaviours import FromChain
 from symavail.diagrams.blocks import Block, Copy, Flattened, Unit, gates_over, label_of, replaced
 from symavail.diagrams.crews import with_repair_crew
-from symavail.diagrams.distributions import Distribution, Exponential
+from symavail.diagrams.description import described
+from symavail.diagrams.distributions import Distribution
 from symavail.diagrams.mean_life import MeanLife
 from symavail.diagrams.measures import IMPORTANCES, Importance
 from symavail.diagrams.minimal_sets import MinimalSets
@@ -452,49 +453,15 @@ class Component(Diagram):
         chain: MarkovChain | None = None,
         defaults: Values | None = None,
     ) -> None:
-        if not isinstance(name, str) or not name:
-            raise InputError(f"a component's name must be text, not {shorten(repr(name))}")
         ways = {"mttf": mttf, "failure_rate": failure_rate, "life": life, "chain": chain}
         ways |= {"availability": availability, "unavailability": unavailability}
-        given = [way for way, value in ways.items() if value is not None]
-        if len(given) != 1:
-            raise InputError(f"{name!r} needs exactly one of {', '.join(given or ways)}")
-        [way] = given
-        repaired = mttr is not None or repair_rate is not None
-        if repaired and way in ("chain", "availability", "unavailability"):
-            raise InputError(f"{name!r} is given by its {way}, so it takes no repair")
-        if time is not None and not way.endswith("availability"):
-            raise InputError(f"{name!r} takes a time only with an availability or unavailability")
-        behaviour: Behaviour
-        if way.endswith("availability"):
-            with located(f"the {way} of {name!r}"):
-                probability = Formula(ways[way])
-            behaviour = Given(name, probability, way == "availability", time)
-        elif way == "chain":
-            behaviour = FromChain(name, _of_type(chain, MarkovChain, f"the chain of {name!r}"))
-        else:
-            if life is None:
-                life = Exponential(
-                    quantities.rate(failure_rate, mttf, f"the failure rate of {name!r}")
-                )
-            life = _of_type(life, Distribution, f"the life of {name!r}")
-            behaviour = Renewed(name, life, repair_rate, mttr)
-        with located(f"the defaults of {name!r}"):
-            behaviour.scope = behaviour.scope.with_defaults(defaults)
-        if defaults:
-            behaviour.check_defaults()
+        behaviour = described(name, ways, repair_rate, mttr, time, defaults)
         self._block = Unit(name, behaviour)
 
     @property
     def name(self) -> str:
         """The component's name."""
         return label_of(self._block) or ""
-
-
-def _of_type(value: Any, expected: type, place: str) -> Any:
-    if not isinstance(value, expected):
-        raise InputError(f"{place} must be a {expected.__name__}, not {shorten(repr(value))}")
-    return value
 
 
 def _chance(solved: Node, down: bool) -> Node:

@@ -1,19 +1,20 @@
 """Minimal cut and path sets, kept as zero-suppressed diagrams so that they count without listing.
 
-For a monotone function with branches f₁ ≥ f₀ on x, the minimal solutions are those of f₀, and x
-joined to those of f₁ that are not among them. Any other function is first made monotone, which
-drops the negated events. Each module is solved alone.
+With branches f₁ and f₀ on x, the minimal solutions are those of f₀, and x joined to those of f₁
+that contain none of them. Negated events drop out. Each module is solved alone.
 
 Rauzy, Reliability Engineering and System Safety 40(3), 1993.
 """
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from symavail import limits
+from symavail.algebra.allocation import collector_paused
 from symavail.diagrams.decision import DOWN, DecisionDiagram, too_large
 from symavail.diagrams.gates import UNIT
 from symavail.diagrams.probability import diagram_of
@@ -53,13 +54,12 @@ class MinimalSets:
         # Cut sets are changes from all units up, and path sets from all down.
         down = dict.fromkeys(self._names, not cuts)
         counts = dict.fromkeys(self._names, 1)
-        finder = _Finder(max(len(module.inputs) for module in structure.modules))
         for module in structure.modules:
             if module.gate not in self._names:
                 diagram = diagram_of(structure.gates[module.gate], module)
                 start = [down[source] for source in module.inputs]
                 down[module.gate] = diagram.value(start) == DOWN
-                family = _Family(module.inputs, *finder.minimal_changes(diagram, start))
+                family = _Family(module.inputs, *_Finder().minimal_changes(diagram, start))
                 self._families[module.gate] = family
                 counts[module.gate] = _count(family, [counts[x] for x in module.inputs])
         self._already = down[self._top] == cuts
@@ -116,41 +116,57 @@ def _count(family: _Family, weights: list[int]) -> int:
 
 
 class _Finder:
-    """OxiDD's managers, shared by all the modules of a structure."""
+    """Makes the nodes of one zero-suppressed diagram. OxiDD's have no way to drop supersets."""
 
-    def __init__(self, variables: int) -> None:
-        from oxidd.bdd import BDDManager
-        from oxidd.zbdd import ZBDDManager
+    def __init__(self) -> None:
+        self._nodes = [(sys.maxsize, 0, 0), (sys.maxsize, 0, 1)]
+        self._numbers: dict[tuple[int, int, int], int] = {}
+        self._known: dict[tuple[int, int], int] = {}
 
-        from symavail.diagrams import compilation
-
-        self._tabulate = compilation.tabulate
-        self._bdd = compilation.new_manager(BDDManager, variables, limits.DECISION_NODES)
-        self._zdd = compilation.new_manager(ZBDDManager, variables, limits.DECISION_NODES)
-
+    @collector_paused()
     def minimal_changes(
         self, diagram: DecisionDiagram, start: list[bool]
     ) -> tuple[list[tuple[int, int, int]], int]:
         """Find the minimal sets of variables whose change from `start` changes the result."""
-        nodes = [(x, low, high) if start[x] else (x, high, low) for x, high, low in diagram.nodes]
-        root, changed = diagram.root, 1 - diagram.value(start)
+        sets = [1, 0] if diagram.value(start) == DOWN else [0, 1]
+        depth = sys.getrecursionlimit()
+        sys.setrecursionlimit(depth + len(start))
         try:
-            if not diagram.monotone or len(set(start)) > 1:
-                (nodes, root), changed = self._upward_closure(nodes, root, changed), 1
-            none, only_empty = self._zdd.empty(), self._zdd.base()
-            sets = [none, only_empty] if changed else [only_empty, none]
-            for variable, high, low in nodes:
-                single = self._zdd.singleton(variable)
-                sets.append(single.make_node(sets[high] - sets[low], sets[low]))
-            return self._tabulate(sets[root], (none, only_empty))
-        except MemoryError:
-            raise too_large() from None
+            for variable, high, low in diagram.nodes:
+                changed, kept = (
+                    (sets[low], sets[high]) if start[variable] else (sets[high], sets[low])
+                )
+                sets.append(self._node(variable, self._without(changed, kept), kept))
+        finally:
+            sys.setrecursionlimit(depth)
+        return self._nodes[2:], sets[diagram.root]
 
-    def _upward_closure(
-        self, nodes: list[tuple[int, int, int]], root: int, changed: int
-    ) -> tuple[list[tuple[int, int, int]], int]:
-        ends = self._bdd.false(), self._bdd.true()
-        closed = list(ends if changed else ends[::-1])
-        for variable, high, low in nodes:
-            closed.append(self._bdd.var(variable).ite(closed[high] | closed[low], closed[low]))
-        return self._tabulate(closed[root], ends)
+    def _node(self, variable: int, high: int, low: int) -> int:
+        if not high:
+            return low
+        number = self._numbers.setdefault((variable, high, low), len(self._nodes))
+        if number == len(self._nodes):
+            self._nodes.append((variable, high, low))
+        return number
+
+    def _without(self, family: int, smaller: int) -> int:
+        """Drop from `family` each set that contains one of the minimal sets `smaller`."""
+        if family < 2:
+            return 0 if smaller == 1 else family
+        variable, high, low = self._nodes[family]
+        while self._nodes[smaller][0] < variable:
+            smaller = self._nodes[smaller][2]
+        if smaller < 2 or smaller == family:
+            return 0 if smaller else family
+        if (result := self._known.get((family, smaller))) is None:
+            its_variable, its_high, its_low = self._nodes[smaller]
+            if its_variable == variable:
+                high = self._without(self._without(high, its_low), its_high)
+                result = self._node(variable, high, self._without(low, its_low))
+            else:
+                high = self._without(high, smaller)
+                result = self._node(variable, high, self._without(low, smaller))
+            self._known[family, smaller] = result
+            if len(self._known) > limits.DECISION_NODES:
+                raise too_large()
+        return result

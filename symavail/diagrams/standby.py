@@ -108,9 +108,10 @@ class _Group(FromChain):
         for failed in range(spares):
             failures.append((failed, failed + 1, success * failure + (spares - failed) * waiting))
             failures.append((failed, ("stuck", failed + 1), (1 - success) * failure))
-        for failed in range(1, spares + 2) if repair is not None else ():
-            down = [failed] if failed > spares else [failed, ("stuck", failed)]
-            repairs += [(state, failed - 1, min(failed, repairers) * repair) for state in down]
+        if repair is not None:
+            for failed in range(1, spares + 2):
+                states = [failed] if failed > spares else [failed, ("stuck", failed)]
+                repairs += [(x, failed - 1, repair * min(failed, repairers)) for x in states]
         self._unrepaired = FromChain(name, MarkovChain(failures, range(spares + 1), 0))
         super().__init__(name, MarkovChain(failures + repairs, range(spares + 1), 0))
         scope = Scope.union([self.scope, scope_of(waiting), scope_of(success)])

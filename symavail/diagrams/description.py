@@ -1,0 +1,57 @@
+"""Check how a user describes a component, and choose its behaviour."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from symavail.diagrams import quantities
+from symavail.diagrams.behaviours import Behaviour, FromChain, Given, Renewed
+from symavail.diagrams.distributions import Distribution, Exponential
+from symavail.errors import InputError, located, shorten
+from symavail.formula.formula import Formula
+from symavail.formula.values import Values
+from symavail.markov.chain import MarkovChain
+
+_PROBABILITIES = ("availability", "unavailability")
+
+
+def described(
+    name: str,
+    ways: Mapping[str, Any],
+    repair_rate: object,
+    mttr: object,
+    time: object,
+    defaults: Values | None,
+) -> Behaviour:
+    """Make the behaviour of a component, which exactly one of `ways` must describe."""
+    if not isinstance(name, str) or not name:
+        raise InputError(f"a component's name must be text, not {shorten(repr(name))}")
+    given = [way for way, value in ways.items() if value is not None]
+    if len(given) != 1:
+        raise InputError(f"{name!r} needs exactly one of {', '.join(given or ways)}")
+    [way] = given
+    if (mttr is not None or repair_rate is not None) and way in ("chain", *_PROBABILITIES):
+        raise InputError(f"{name!r} is given by its {way}, so it takes no repair")
+    if time is not None and way not in _PROBABILITIES:
+        raise InputError(f"{name!r} takes a time only with an availability or unavailability")
+    expected = {"chain": MarkovChain, "life": Distribution}.get(way, object)
+    if not isinstance(ways[way], expected):
+        found = shorten(repr(ways[way]))
+        raise InputError(f"the {way} of {name!r} must be a {expected.__name__}, not {found}")
+    behaviour: Behaviour
+    if way in _PROBABILITIES:
+        with located(f"the {way} of {name!r}"):
+            probability = Formula(ways[way])
+        behaviour = Given(name, probability, way == "availability", time)
+    elif way == "chain":
+        behaviour = FromChain(name, ways[way])
+    else:
+        place = f"the failure rate of {name!r}"
+        life = ways["life"] or Exponential(
+            quantities.rate(ways["failure_rate"], ways["mttf"], place)
+        )
+        behaviour = Renewed(name, life, repair_rate, mttr)
+    if defaults:
+        with located(f"the defaults of {name!r}"):
+            behaviour.scope = behaviour.scope.with_defaults(defaults)
+        behaviour.check_defaults()
+    return behaviour
