@@ -1,7 +1,7 @@
 """One timed task, run in a process of its own: ``python tasks.py TASK MODEL``.
 
-Each task first runs on a small chain with other names, so that no tool pays for its imports or
-its set-up. It prints its time, and a value by which run.py checks that the tools agree.
+Each task first runs on a small model with other names, so that no tool pays for its imports or
+its set-up. It prints its time, and a value by which to check that the tools agree.
 """
 
 import json
@@ -26,6 +26,13 @@ kind = "chain"
 up = ["a"]
 transitions = [["a", "b", "w1*(1 + w2)"], ["b", "c", "2*w2"], ["c", "a", "w1"]]
 parameters = { w1 = 1, w2 = 3 }
+"""
+WARM_UP_TREE = """
+<opsa-mef><define-fault-tree name="w"><define-gate name="w">
+<xor><event name="w1"/><or><event name="w1"/><event name="w2"/></or></xor></define-gate>
+<define-basic-event name="w1"><float value="0.5"/></define-basic-event>
+<define-basic-event name="w2"><float value="0.5"/></define-basic-event>
+</define-fault-tree></opsa-mef>
 """
 
 Result = dict[str, Any]
@@ -166,6 +173,30 @@ def arrays(path: Path) -> Result:
     }
 
 
+def top_event(path: Path) -> Result:
+    """Go from an Open-PSA file to 15 proven digits of the top event's probability."""
+    seconds, value = timed(lambda: sa.load(path).unavailability().evaluate(digits=15))
+    return {"seconds": seconds, "value": float(value)}
+
+
+def importances(path: Path) -> Result:
+    """Go from an Open-PSA file to 15 proven digits of every importance of every event."""
+    return {"seconds": timed(lambda: sa.rank_components(sa.load(path), digits=15))[0]}
+
+
+def table_iv(one_model: Path) -> Result:
+    """Compute Table IV of the data-centre paper from the files, with exact MTTFs."""
+
+    def work() -> None:
+        for path in one_model.parent.glob("data-centre-*.toml"):
+            model = sa.load(path)
+            for formula in (model.reliability(720), model.reliability(8760), model.availability()):
+                formula.evaluate()
+            model.mttf().exact()
+
+    return {"seconds": timed(work)[0]}
+
+
 def peak_megabytes() -> float:
     """Return the most memory that this process has held."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -179,14 +210,19 @@ TASKS: dict[str, Callable[[Path], Result]] = {
     "storm-default": partial(storm_formula, eliminate=False),
     "storm-elimination": partial(storm_formula, eliminate=True),
     "arrays": arrays,
+    "top-event": top_event,
+    "importances": importances,
+    "table-iv": table_iv,
 }
 
 if __name__ == "__main__":
     sys.set_int_max_str_digits(0)
     task = TASKS[sys.argv[1]]
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "warm-up.toml").write_text(WARM_UP)
-        task(Path(scratch, "warm-up.toml"))
+        Path(scratch, "warm-up").write_text(
+            WARM_UP_TREE if sys.argv[2].endswith(".xml") else WARM_UP
+        )
+        task(Path(scratch, "warm-up"))
     try:
         outcome = task(Path(sys.argv[2]))
     except sa.ExpansionError:

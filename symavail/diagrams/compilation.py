@@ -1,6 +1,8 @@
 """Build the decision diagram of a module with OxiDD, racing several orders of its variables."""
 
 import math
+import os
+import threading
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
@@ -20,6 +22,10 @@ _NODES_IN_A_RACE = 600_000
 # Using a node of the result costs as much as making this many in OxiDD.
 _COST_OF_A_RESULT_NODE = 6
 _LARGEST_CACHE = 2**21
+
+_STACK_SETTING = "OXIDD_STACK_SIZE"
+_STACK_PER_VARIABLE = 2**11
+_ENVIRONMENT_LOCK = threading.Lock()
 
 
 def compile_module(
@@ -59,8 +65,7 @@ class _Attempt:
         self, gates: Sequence[Gate], inputs: Inputs, order: list[int], capacity: int
     ) -> None:
         self.order, self._capacity = order, min(capacity, limits.DECISION_NODES)
-        self.manager = BDDManager(self._capacity, min(self._capacity, _LARGEST_CACHE), 1)
-        self.manager.add_vars(len(order))
+        self.manager = _manager(len(order), self._capacity)
         self.result: BDDFunction | None = None
         self.work: float = 0
         self._steps = _build(self.manager, gates, inputs, order)
@@ -79,6 +84,20 @@ class _Attempt:
         is_full = self.result is None and nodes > 0.8 * self._capacity
         if is_full and (self._capacity < limits.DECISION_NODES or self.manager.gc() < nodes // 4):
             self.work = math.inf
+
+
+def _manager(variables: int, capacity: int) -> BDDManager:
+    """Make a manager whose thread does not reserve 1 GB of stack, which a memory cap refuses."""
+    with _ENVIRONMENT_LOCK:
+        is_ours = _STACK_SETTING not in os.environ
+        os.environ.setdefault(_STACK_SETTING, str(2**22 + _STACK_PER_VARIABLE * variables))
+        try:
+            manager = BDDManager(capacity, min(capacity, _LARGEST_CACHE), 1)
+        finally:
+            if is_ours:
+                del os.environ[_STACK_SETTING]
+    manager.add_vars(variables)
+    return manager
 
 
 def _race(running: list[_Attempt]) -> _Attempt | None:

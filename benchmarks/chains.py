@@ -5,19 +5,17 @@ a memory cap.
 """
 
 import argparse
-import json
-import resource
 import statistics
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
 
+import harness
+from harness import HERE, Result, shown
 from tabulate import tabulate
 
 import symavail as sa
 
-HERE = Path(__file__).parent
 MODELS = (
     "network-spare-link",
     "network-spare-router",
@@ -32,10 +30,6 @@ MODELS = (
 )
 STORM = ("storm-default", "storm-elimination")
 SYMPY = ("sympy-lu", "sympy-fraction-free")
-MEMORY_CAP = 4 * 2**30
-START_UP_SECONDS = 3
-
-Result = dict[str, Any]
 
 
 def model_path(name: str) -> Path:
@@ -45,34 +39,9 @@ def model_path(name: str) -> Path:
     return HERE.parent / "tests" / "models" / f"{name}.toml"
 
 
-def run_once(task: str, model: str, timeout: float) -> Result:
-    """Run one task in a child process."""
-    try:
-        child = subprocess.run(
-            [sys.executable, HERE / "tasks.py", task, model_path(model)],
-            capture_output=True,
-            text=True,
-            timeout=timeout + START_UP_SECONDS,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP)),
-        )
-    except subprocess.TimeoutExpired:
-        return {"failure": f"> {timeout:g}"}
-    if child.returncode:
-        print(task, model, child.stderr[-500:], file=sys.stderr)
-        return {"failure": "failed"}
-    result: Result = json.loads(child.stdout.splitlines()[-1])
-    return result
-
-
 def run(task: str, model: str, timeout: float, repeats: int) -> Result:
-    """Return the run of median time. A task that does not finish is not repeated."""
-    print(f"{model}: {task}", file=sys.stderr)
-    first = run_once(task, model, timeout)
-    if "failure" in first:
-        return first
-    runs = [first, *(run_once(task, model, timeout) for _ in range(repeats - 1))]
-    finished = sorted((x for x in runs if "seconds" in x), key=lambda x: x["seconds"])
-    return finished[(len(finished) - 1) // 2]
+    """Time a task on the model of a name."""
+    return harness.run(task, model_path(model), timeout, repeats)
 
 
 def fastest(results: list[Result]) -> Result:
@@ -80,11 +49,6 @@ def fastest(results: list[Result]) -> Result:
     return min(
         results, key=lambda x: (x.get("seconds", float("inf")), x.get("failure") == "failed")
     )
-
-
-def shown(result: Result) -> str:
-    """Write a time, or why there is none."""
-    return result.get("failure") or f"{result['seconds']:.3g}"
 
 
 def closed_forms(models: list[str], timeout: float, repeats: int) -> list[list[str]]:

@@ -1,0 +1,54 @@
+"""Run a task of tasks.py in child processes, under a time and a memory cap."""
+
+import json
+import resource
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+MEMORY_CAP = 4 * 2**30
+START_UP_SECONDS = 3
+
+Result = dict[str, Any]
+
+
+def cap_memory() -> None:
+    """Limit the address space of this process."""
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+
+
+def run_once(task: str, model: Path, timeout: float) -> Result:
+    """Run one task in a child process."""
+    try:
+        child = subprocess.run(
+            [sys.executable, HERE / "tasks.py", task, model],
+            capture_output=True,
+            text=True,
+            timeout=timeout + START_UP_SECONDS,
+            preexec_fn=cap_memory,
+        )
+    except subprocess.TimeoutExpired:
+        return {"failure": f"> {timeout:g}"}
+    if child.returncode:
+        print(task, model, child.stderr[-500:], file=sys.stderr)
+        return {"failure": "failed"}
+    result: Result = json.loads(child.stdout.splitlines()[-1])
+    return result
+
+
+def run(task: str, model: Path, timeout: float, repeats: int) -> Result:
+    """Return the run of median time. A task that does not finish is not repeated."""
+    print(f"{model.stem}: {task}", file=sys.stderr)
+    first = run_once(task, model, timeout)
+    if "failure" in first:
+        return first
+    runs = [first, *(run_once(task, model, timeout) for _ in range(repeats - 1))]
+    finished = sorted((x for x in runs if "seconds" in x), key=lambda x: x["seconds"])
+    return finished[(len(finished) - 1) // 2]
+
+
+def shown(result: Result) -> str:
+    """Write a time, or why there is none."""
+    return result.get("failure") or f"{result['seconds']:.3g}"
