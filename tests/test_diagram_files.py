@@ -175,6 +175,10 @@ def test_a_hierarchy_of_files_keeps_names_apart(load, tmp_path):
         ("[components]\nsystem = { availability = 99.9 }", "availability of 'system' is negative"),
         ("[components]\nsystem = { mttf = -5 }", "failure rate of 'system' is negative"),
         ("[components]\nsystem = { weibull_shape = 2 }", "'weibull_scale' is missing"),
+        (
+            '[parameters]\nmu_u = 1\n[blocks]\nu = { type = "file", path = "unit.toml" }',
+            "defines too",
+        ),
         ("[components]\nsys = { mttf = 1 }", "unknown top block 'system'"),
         ("[parameters]\nmttf_a = 1\n[components]\na = { mttf = 2 }", "that name is taken"),
     ],
@@ -214,6 +218,8 @@ MODELS_IN_TIME = [
     (call("Weibull", 100, 2, 60), 50, 0),
     (call("periodic-test", 0.01, 20, 5), 50, 1 - math.exp(-0.05)),
     (call("periodic-test", 0.01, 20, 5), 45, 1 - math.exp(-0.2)),
+    (call("periodic-test", 0.01, 20, 0), 0, 0),
+    ('<exponential><float value="1"/><float value="0"/></exponential>', 5, 0),
     (call("periodic-test", 0.01, 20, 60), 50, 1 - math.exp(-0.5)),
     ('<gamma-deviate><float value="2"/><float value="0.01"/></gamma-deviate>', 1, 0.02),
     ('<beta-deviate><float value="1"/><float value="99"/></beta-deviate>', 1, 0.01),
@@ -282,6 +288,15 @@ def test_five_thousand_nested_gates(load):
         (
             '<opsa-mef><define-event-tree name="e"/></opsa-mef>',
             "<define-event-tree> is not supported",
+        ),
+        (tree('<event name="a"><event name="b"/></event>', event("a")), "line 4: .*<event> is not"),
+        (
+            tree('<event name="a"/>', event("a", call("GLM", 1.5, 1, 1))),
+            "line 5: argument 1 of <GLM>",
+        ),
+        (
+            tree('<event name="a"/>', event("a", '<system-mission-time unit="years"/>')),
+            "unit 'years'",
         ),
         ("<opsa-mef/>", "defines no gate"),
         ("<pnml/>", "not Open-PSA"),

@@ -227,6 +227,41 @@ def test_formulas_of_diagrams_pickle():
         assert pickle.loads(pickle.dumps(formula)).exact({lam: 1, mu: 3}) == before
 
 
+def test_a_group_that_needs_none_is_always_up():
+    for blocks in (UNIT.copies(3), [UNIT, A], [UNIT, sa.series(UNIT, A)]):
+        assert sa.k_of_n(0, blocks).availability().expr == 1
+        assert sa.k_of_n(0, blocks).failure_frequency().expr == 0
+        assert not sa.k_of_n(0, blocks).minimal_cut_sets()
+
+
+def test_a_singled_out_unit_is_still_that_unit():
+    pair = sa.series(UNIT, A)
+    assert pair.single_out(UNIT).importance(UNIT).exact() == sympy.Rational(9, 10)
+    with pytest.raises(sa.InputError, match="singled out in one part"):
+        sa.parallel(pair, pair.single_out(UNIT)).availability()
+
+
+def test_many_like_standby_groups():
+    mttf = sa.series(sa.standby(UNIT).copies(30)).mttf().evaluate({lam: 1}, 20)
+    assert_digits(mttf, integral(lambda x: ((1 + x) * mpmath.exp(-x)) ** 30, 1), 20)
+
+
+def test_a_perfect_switch_has_a_sensitivity_in_time():
+    slope = sa.standby(UNIT, switch=c).unavailability(2).diff(c)
+    at_one, near_one = (slope.evaluate({lam: 1, mu: 3, c: x}, 20) for x in (1, "1 - 1e-40"))
+    assert str(at_one) == str(near_one)
+
+
+def test_a_distribution_is_checked_and_its_mean_is_used():
+    uniform = sa.Component("u", life=sa.Distribution("max(0, 1 - t/10)", "t", mean=5))
+    assert (uniform.reliability(20).exact(), uniform.mttf().exact()) == (0, 5)
+    for wrong in ("1 - t/10", "2*exp(-2*t)", "1 - exp(-t)"):
+        with pytest.raises(sa.InputError, match="runs from 1 to 0"):
+            sa.Distribution(wrong, "t")
+    with pytest.raises(sa.InputError, match="survival probability is negative"):
+        sa.Distribution("(1 + 5*t)*exp(-t)", "t").survival("t").evaluate({"t": 1})
+
+
 @pytest.mark.parametrize(
     ("action", "message"),
     [
@@ -268,6 +303,9 @@ def test_formulas_of_diagrams_pickle():
         (lambda: sa.standby(UNIT, switch=2), "switch works is negative"),
         (lambda: sa.common_cause(A, 3, [0.5, 0.2], "phi-factor"), "sum to 7/10"),
         (lambda: sa.common_cause(A, 3, [0.5, 0.2]), "up to 1 for 3 members"),
+        (lambda: sa.common_cause(A, 2, [q, c], "phi-factor"), r"sum to c \+ q"),
+        (lambda: sa.standby(UNIT, switch=c, defaults={c: 2}), "switch works is negative"),
+        (lambda: sa.network(networkx.path_graph(3), 0, 2, directed=True), "use a DiGraph"),
         (lambda: sa.library.tier(99.9), "from 0 to 1"),
     ],
 )

@@ -23,6 +23,10 @@ def test_an_extreme_inside_the_range_counts():
     )
 
 
+def test_a_measure_that_starts_flat_from_zero():
+    assert index("(1 - exp(-x))^2", 0, 2) == 1
+
+
 def test_a_narrow_peak_is_not_missed():
     assert str(index("1 + 1/(1 + 1e30*(x - 1/7)^2)", 0, 1, digits=5)) == "0.5"
     assert str(index("1 + exp(-1e6*(x - 1/7)^2) + x/1e9", 0, 1, digits=5)) == "0.5"

@@ -33,7 +33,9 @@ def fill(template: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Expr]) -> sy
     if not template.args:
         return values.get(template, template)
     if hasattr(template, "bound_symbols") or isinstance(template, sympy.Derivative):
-        return template.subs(values).doit()
+        filled = template.subs(values)
+        done = filled.doit()
+        return filled if done.has(sympy.I, sympy.nan, sympy.zoo) else done
     return apply(template.func, *(fill(argument, values) for argument in template.args))
 
 

@@ -99,6 +99,9 @@ def _by_halving(program: Program, symbol: sympy.Symbol, low: fmpq, high: fmpq) -
         left, right = pieces.pop()
         if any(_keeps_its_sign(program, symbol, left, right, n) for n in _TAYLOR_TERMS):
             continue
+        ends = {low, high} & {left, right}
+        if any(_leaves_flat(program, symbol, end, left, right) for end in ends):
+            continue
         if right - left < tiny:
             points.append(arb(left).union(arb(right)))
         else:
@@ -117,6 +120,16 @@ def _keeps_its_sign(
     for power in range(terms - 1, 0, -1):
         slope = slope * step + power * near[power]
     return bool(slope > 0 or slope < 0)
+
+
+def _leaves_flat(
+    program: Program, symbol: sympy.Symbol, end: fmpq, left: fmpq, right: fmpq
+) -> bool:
+    """Prove a piece monotone whose slope is exactly zero at one end, as that of t² is at 0."""
+    near = _taylor(program, symbol, arb(end), _TAYLOR_TERMS[-1])
+    order = next((power for power in range(1, len(near)) if not near[power].is_zero()), 1)
+    across = _taylor(program, symbol, arb(left).union(arb(right)), order + 1)[order]
+    return bool(across > 0 or across < 0)
 
 
 def _taylor(program: Program, symbol: sympy.Symbol, at: arb, terms: int) -> list[arb]:

@@ -94,8 +94,8 @@ def _of_diagram(model: Diagram, name: str, time: str | None) -> Formula:
         return Formula(getattr(model, name)().count)
     if name == "reliability" and t is None:
         raise InputError("the reliability needs --time")
-    if t is not None and name not in (*_IN_TIME, "mttf"):
-        raise InputError(f"{name} is a long-run measure, and takes no --time")
+    if t is not None and name not in _IN_TIME:
+        raise InputError(f"{name} is not a function of time, and takes no --time")
     formula: Formula = getattr(model, name)(*([t] if name in _IN_TIME else []))
     return formula
 

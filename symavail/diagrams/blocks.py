@@ -40,11 +40,15 @@ class Junction:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Copy:
-    """An independent copy of a block. Its names get a `suffix`, and its parameters may differ."""
+    """An independent copy of a block. Its names get a `suffix`, and its parameters may differ.
+
+    One that `stands_for` another block is that same block, with parameters of its own.
+    """
 
     original: Block
     suffix: str
     renaming: Renaming = ()
+    stands_for: Block | None = None
 
 
 Block = Unit | Junction | Copy
@@ -67,6 +71,7 @@ class _Context:
     renamings: tuple[Renaming, ...] = ()
     numbers: dict[object, int] = field(default_factory=dict)
     owners: dict[str, object] = field(default_factory=dict)
+    versions: dict[object, object] = field(default_factory=dict)
     inner: dict[object, _Context] = field(default_factory=dict)
 
 
@@ -114,7 +119,7 @@ class Flattened:
 
     def unit_of(self, block: Block) -> int | None:
         """Return the number of a component that is not inside a copy of a larger block."""
-        number = self._whole.numbers.get(_key(block))
+        number = self._whole.numbers.get(self._whole.versions.get(_identity(block)))
         gate = None if number is None else self._gates[number]
         return gate.argument if gate and gate.kind == UNIT else None
 
@@ -128,6 +133,11 @@ class Flattened:
         return [(block.original, context.inner[key])]
 
     def _add(self, block: Block, context: _Context, inputs: tuple[int, ...]) -> int:
+        if context.versions.setdefault(_identity(block), _key(block)) is not _key(block):
+            raise InputError(
+                f"{label_of(block) or 'a block'} is singled out in one part of the diagram only; "
+                "call single_out on the whole"
+            )
         if isinstance(block, Junction):
             self._gates.append(Gate(block.kind, block.argument, inputs))
         elif isinstance(block, Unit):
@@ -161,6 +171,12 @@ def _key(block: Block) -> object:
     return block.key if isinstance(block, Unit) else block
 
 
+def _identity(block: Block) -> object:
+    while isinstance(block, Copy) and block.stands_for is not None:
+        block = block.stands_for
+    return _key(block)
+
+
 def gates_over(top: Block) -> list[Block]:
     """List the blocks of a diagram from the bottom up, without looking inside copies."""
     order: dict[Block, None] = {}
@@ -179,7 +195,7 @@ def replaced(top: Block, old: Block, new: Block) -> Block:
     """Put `new` wherever `old` stands."""
     changed: dict[Block, Block] = {}
     for block in gates_over(top):
-        if _key(block) is _key(old):
+        if _identity(block) is _identity(old):
             changed[block] = new
         elif isinstance(block, Junction) and any(source in changed for source in block.inputs):
             inputs = tuple(changed.get(source, source) for source in block.inputs)

@@ -23,9 +23,9 @@ from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Junction, Unit
 from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
 from symavail.diagrams.gates import VOTE
-from symavail.errors import InputError, LimitError, MissingValueError, located, unknown
+from symavail.errors import InputError, LimitError, located, unknown
 from symavail.formula.evaluation import at
-from symavail.formula.formula import Formula, from_circuit, read_in, scope_of
+from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, scope_of
 from symavail.formula.values import Scope, Values
 
 Model = Literal["beta-factor", "MGL", "alpha-factor", "phi-factor"]
@@ -77,6 +77,8 @@ def common_cause(
         several = isinstance(factors, Iterable) and not isinstance(factors, str)
         given = [read_in(x, block.behaviour.scope) for x in (factors if several else [factors])]  # type: ignore[attr-defined]
         scope = Scope.union(map(scope_of, given)).with_defaults(defaults)
+        if model == "phi-factor" and given:
+            given, scope = _summing_to_one(given, scope)
         guarded = [quantities.chances(x, f"factor {k}")[0] for k, x in enumerate(given, 1)]
         at(guarded, scope.defaults)
         shares = _shares(model, [from_circuit(node, scope) for node in guarded], len(names))
@@ -116,7 +118,6 @@ def _shares(model: Model, factors: Sequence[Formula], n: int) -> dict[int, Formu
         return {1: 1 - factors[0], n: factors[0]}
     sizes = dict(enumerate(factors, 1))
     if model == "phi-factor":
-        _check_sum(factors)
         return sizes
     if model == "alpha-factor":
         mean = sum(k * alpha for k, alpha in sizes.items())
@@ -128,10 +129,13 @@ def _shares(model: Model, factors: Sequence[Formula], n: int) -> dict[int, Formu
     return shares
 
 
-def _check_sum(factors: Sequence[Formula]) -> None:
-    try:
-        whole = sum(factors[1:], factors[0]).exact()
-    except MissingValueError:
-        return
-    if whole != 1:
-        raise InputError(f"its phi factors sum to {whole}, not to 1")
+def _summing_to_one(factors: list[Formula], scope: Scope) -> tuple[list[Formula], Scope]:
+    """Make φ₁ follow from the others, so that no later value can break their sum."""
+    rest = sum(factors[1:], Formula(0))
+    whole = from_circuit(circuit_of(factors[0] + rest), scope)
+    if whole.expr == 1:
+        return factors, scope
+    if not scope.defaults.keys() >= set(scope.symbols) or whole.exact() != 1:
+        found = whole.subs(scope.defaults).expr
+        raise InputError(f"its phi factors sum to {found}, not to 1")
+    return [1 - rest, *factors[1:]], scope.without(set(scope.symbols) - set(rest.parameters))

@@ -47,10 +47,11 @@ def compile_module(
         )
     best = _race([_Attempt(gates, inputs, first, _NODES_WITHOUT_A_RACE + 2 * len(first))])
     if best is None:
-        everyone = [first, *candidates]
-        best = _race([_Attempt(gates, inputs, order, _NODES_IN_A_RACE) for order in everyone])
-        for order in everyone:
-            best = best or _race([_Attempt(gates, inputs, order, limits.DECISION_NODES)])
+        everyone = [_Attempt(gates, inputs, x, _NODES_IN_A_RACE) for x in (first, *candidates)]
+        best = _race(list(everyone))
+        furthest = max(everyone, key=lambda attempt: attempt.operations).order
+        del everyone
+        best = best or _race([_Attempt(gates, inputs, furthest, limits.DECISION_NODES)])
     if best is None:
         raise too_large()
     ends = best.manager.false(), best.manager.true()
@@ -68,6 +69,7 @@ class _Attempt:
         self.manager = _manager(len(order), self._capacity)
         self.result: BDDFunction | None = None
         self.work: float = 0
+        self.operations = 0
         self._steps = _build(self.manager, gates, inputs, order)
 
     def advance(self) -> None:
@@ -76,6 +78,7 @@ class _Attempt:
             # Counting the nodes takes a step for each variable.
             for result in islice(self._steps, 1 + len(self.order) // 300):
                 self.result = result
+                self.operations += 1
         except MemoryError:
             self.work = math.inf
         nodes = self.manager.num_inner_nodes()

@@ -15,7 +15,16 @@ from symavail.algebra.circuit import Node
 from symavail.algebra.recipes import Deferred
 from symavail.diagrams import measures, quantities
 from symavail.diagrams.behaviours import FromChain
-from symavail.diagrams.blocks import Block, Copy, Flattened, Unit, gates_over, label_of, replaced
+from symavail.diagrams.blocks import (
+    Block,
+    Copy,
+    Flattened,
+    Junction,
+    Unit,
+    gates_over,
+    label_of,
+    replaced,
+)
 from symavail.diagrams.crews import with_repair_crew
 from symavail.diagrams.description import described
 from symavail.diagrams.distributions import Distribution
@@ -200,7 +209,10 @@ class Diagram:
         return from_circuit(circuit_of(formula), scope_of(formula), "equivalent MTTR")
 
     def importance(
-        self, component: Diagram | str, kind: Importance = "birnbaum", t: object = None
+        self,
+        component: Diagram | MarkovChain | str,
+        kind: Importance = "birnbaum",
+        t: object = None,
     ) -> Formula:
         """Return how much one component matters to the unavailability U.
 
@@ -275,7 +287,7 @@ class Diagram:
         check_count(n, "the number of copies", least=1)
         return [from_block(Copy(self._block, f"[{number}]")) for number in range(1, n + 1)]
 
-    def single_out(self, component: Diagram | str) -> Diagram:
+    def single_out(self, component: Diagram | MarkovChain | str) -> Diagram:
         """Return this diagram with one unit given parameters of its own, so that it varies alone.
 
         Each new parameter has the old one's default, and its name with the unit's number added.
@@ -293,20 +305,26 @@ class Diagram:
         q*q_2
         """
         blocks = [x for x in gates_over(self._block) if isinstance(x, Unit | Copy)]
-        if isinstance(component, Diagram):
-            block = component._block
-            if block not in blocks:
-                raise InputError("that is not one of this diagram's components or copies")
-        else:
+        block: Block
+        if isinstance(component, str):
             named = {label: x for x in reversed(blocks) if (label := label_of(x))}
+            if component not in named and component in self.components:
+                raise InputError(
+                    f"{component!r} is inside a copy; single out that block from copies() instead"
+                )
             if component not in named:
-                raise unknown("component", component, named)
+                raise unknown("component", component, self.components)
             block = named[component]
+        else:
+            block = block_of(component)
         suffix = block.suffix if isinstance(block, Copy) else label_of(block) or ""
-        alone = with_own_parameters(from_block(block), suffix, "")
+        alone = with_own_parameters(from_block(block), suffix, "", stands_for=block)
         if taken := {x.name for x in alone.parameters} & {x.name for x in self.parameters}:
             raise InputError(f"the diagram has a parameter {min(taken)!r} already")
-        return from_block(replaced(self._block, block, alone._block))
+        whole = replaced(self._block, block, alone._block)
+        if isinstance(block, Junction) or whole is self._block:
+            raise InputError("that is not one of this diagram's components or copies")
+        return from_block(whole)
 
     def as_component(self, name: str, mttr: object = None) -> Component:
         """Reduce this diagram to one exponential unit with the same `mttf`: an approximation.
@@ -332,7 +350,7 @@ class Diagram:
     def to_chain(
         self,
         repairers: int | None = None,
-        priority: Iterable[Diagram | str] = (),
+        priority: Iterable[Diagram | MarkovChain | str] = (),
         *,
         max_states: int = limits.STATES,
     ) -> MarkovChain:
@@ -359,7 +377,7 @@ class Diagram:
         """
         if repairers is not None:
             check_count(repairers, "the number of repairers", least=0)
-        first = [priority] if isinstance(priority, Diagram | str) else priority
+        first = [priority] if isinstance(priority, Diagram | MarkovChain | str) else priority or ()
         return with_repair_crew(self._opened, repairers, list(map(self._unit, first)), max_states)
 
     def __repr__(self) -> str:
@@ -384,10 +402,10 @@ class Diagram:
         has_copies = any(isinstance(block, Copy) for block in gates_over(self._block))
         return Flattened(self._block, opened=True) if has_copies else self._closed
 
-    def _unit(self, component: Diagram | str) -> int:
+    def _unit(self, component: Diagram | MarkovChain | str) -> int:
         flat = self._opened
-        if isinstance(component, Diagram):
-            if (unit := flat.unit_of(component._block)) is None:
+        if not isinstance(component, str):
+            if (unit := flat.unit_of(block_of(component))) is None:
                 raise InputError(f"{component!r} is not a component of this diagram")
             return unit
         if component not in flat.names:
@@ -492,14 +510,16 @@ def block_of(part: object) -> Block:
     return part._block
 
 
-def with_own_parameters(diagram: Diagram, tag: str, suffix: str) -> Diagram:
+def with_own_parameters(
+    diagram: Diagram, tag: str, suffix: str, stands_for: Block | None = None
+) -> Diagram:
     """Copy a diagram, with `tag` added to its parameters' names and `suffix` to its components'."""
     ending = re.sub(r"\W+", "_", tag).strip("_")
     renaming = tuple(
         (symbol, sympy.Symbol(f"{symbol.name}_{ending}", **symbol.assumptions0))
         for symbol in diagram.parameters
     )
-    return from_block(Copy(diagram._block, suffix, renaming))
+    return from_block(Copy(diagram._block, suffix, renaming, stands_for))
 
 
 def importances(

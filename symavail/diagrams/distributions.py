@@ -5,6 +5,8 @@ from __future__ import annotations
 import sympy
 
 from symavail.algebra.circuit import ONE, Node, apply
+from symavail.algebra.laurent import PIECEWISE
+from symavail.algebra.recipes import Deferred
 from symavail.algebra.translation import to_circuit
 from symavail.diagrams import quantities
 from symavail.diagrams.mean_life import TIME, Survival
@@ -37,10 +39,12 @@ class Distribution:
     def __init__(self, survival: object, time: sympy.Symbol | str, mean: object = None) -> None:
         tail = Formula(survival)
         [symbol] = scope_of(tail).find([time])
-        self._tail = circuit_of(tail.subs({symbol: TIME}))
+        in_time = tail.subs({symbol: TIME})
+        _check_ends(in_time.expr)
+        self._tail = circuit_of(in_time)
         self._scope = scope_of(tail).without([symbol])
         if mean is None:
-            integral = sympy.Integral(tail.subs({symbol: TIME}).expr, (TIME, 0, sympy.oo))
+            integral = sympy.Integral(in_time.expr, (TIME, 0, sympy.oo))
             self._mean = to_circuit(integral)
         else:
             given = quantities.quantity(mean, "the mean of a distribution")
@@ -70,10 +74,30 @@ class Distribution:
         return from_circuit(self._at(circuit_of(time)), self._scope | scope_of(time), "survival")
 
     def _at(self, time: Node) -> Node:
-        return substitute([self._tail], {TIME: time})[0]
+        [alive] = substitute([self._tail], {TIME: time})
+        chances = quantities.chances(from_circuit(alive, self._scope), "a survival probability")
+        return Deferred(_first).of(*chances)
 
     def _survival(self) -> Survival:
-        return Survival("general", (self._tail,))
+        return Survival("general", (self._tail, self._mean))
+
+
+def _first(chance: Node, complement: Node) -> Node:
+    """Return a chance; its complement is an argument so that its guard is checked too."""
+    return chance
+
+
+def _check_ends(survival: sympy.Expr) -> None:
+    """Refuse a density, a distribution function or an unclipped line, where SymPy can tell."""
+    for end, expected in ((0, 1), (sympy.oo, 0)):
+        try:
+            value = sympy.limit(survival, TIME, end)
+        except (NotImplementedError, TypeError, ValueError, sympy.PoleError):
+            continue
+        if not survival.has(*PIECEWISE) and (value - expected).is_extended_nonzero:
+            raise InputError(
+                f"a survival function runs from 1 to 0, but this one tends to {value} at {end}"
+            )
 
 
 class Weibull(Distribution):

@@ -28,8 +28,9 @@ from symavail.errors import InputError, LimitError
 from symavail.formula.expansion import closed_form
 from symavail.markov.absorption import Absorption
 from symavail.markov.graph import Column, Rates
+from symavail.markov.lumping import ordinary_lumping
 
-TIME = sympy.Symbol("#t", positive=True)  # No user can type this name.
+TIME = sympy.Symbol("#t", nonnegative=True)  # No user can type this name.
 
 _Kind = Literal["constant", "weibull", "chain", "general"]
 _Powers = list[tuple["Survival", int]]
@@ -41,7 +42,8 @@ _EXPONENTS_AT_ONCE = 2 * 10**8
 class Survival:
     """A unit's survival function. By its kind, `nodes` are the following.
 
-    A probability; a rate and a shape; a chain's solver, with its `up` states; a circuit in `TIME`.
+    A probability; a rate and a shape; a chain's solver, with its `up` states; a circuit in `TIME`,
+    and its mean.
     """
 
     kind: _Kind
@@ -152,6 +154,8 @@ def _integral(powers: _Powers) -> Node | None:
                 "not exponential; reduce one of them with as_component()"
             )
         return _before_absorption(chains, total(rate for rate, _ in decays))
+    if tails and [count for _, count in powers] == [1]:
+        return powers[0][0].nodes[1]
     if tails:
         exponent = sum(closed_form(c) * TIME ** closed_form(k) for c, k in decays)
         integrand = sympy.Mul(*map(closed_form, tails), sympy.exp(-exponent))
@@ -189,6 +193,11 @@ def _before_absorption(chains: list[Survival], rate: Node) -> Node | None:
     initial: Column = {1: ONE}
     for life in chains:
         rates, initial = _beside(rates, initial, life)
+        blocks, rates = ordinary_lumping(rates, lambda state: state == failed)
+        starts = {
+            head: total(initial.get(x, ZERO) for x in block) for head, block in blocks.items()
+        }
+        initial = {head: chance for head, chance in starts.items() if chance is not ZERO}
     time, _ = Absorption(rates, initial, [failed]).expected(dict.fromkeys(rates, ONE), "auto")
     return None if time is INFINITY else time
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal, TypeVar, get_args
 
 from symavail.algebra.circuit import ADD, OBJECT, ZERO, Node
+from symavail.algebra.fingerprint import is_zero
 from symavail.algebra.gradient import slopes_at
 from symavail.algebra.recipes import Recipe
 from symavail.diagrams.behaviours import Behaviour, Pair
@@ -86,6 +87,8 @@ def importance(kind: Importance, unit: int, solved: Node) -> Node:
     result: Solution = solved.data
     whole, slopes = result.birnbaum
     slope, (up, down) = slopes[unit], result.units[unit]
+    if is_zero(slope):  # No ball could prove the zeros and ones of a unit that does not matter.
+        slope = ZERO
     if kind == "birnbaum":
         return slope
     if kind == "raw":

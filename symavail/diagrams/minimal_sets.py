@@ -19,6 +19,7 @@ from symavail.diagrams.decision import DOWN, DecisionDiagram, too_large
 from symavail.diagrams.gates import UNIT
 from symavail.diagrams.probability import diagram_of
 from symavail.diagrams.structure import Structure
+from symavail.errors import LimitError
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,12 @@ class MinimalSets:
         """The number of sets."""
         return self._count
 
+    def __bool__(self) -> bool:
+        return self._count > 0
+
     def __len__(self) -> int:
+        if self._count > sys.maxsize:
+            raise LimitError(f"{self._count:,} sets are too many for len(); use .count")
         return self._count
 
     def __repr__(self) -> str:

@@ -52,8 +52,12 @@ def network(
     >>> sa.network([("s", "x", a), ("x", "t", b), ("s", "t", c)], "s", "t").unavailability()
     (1 - c)*(-a*b + 1)
     """
+    if not isinstance(nodes, Mapping | None):
+        raise InputError("nodes must be a mapping from nodes to their blocks")
     space, failing = StateSpace(None), dict(nodes or {})
     if hasattr(links, "is_directed"):
+        if directed and not links.is_directed():
+            raise InputError("the edges of an undirected graph have no direction; use a DiGraph")
         directed = links.is_directed() if directed is None else directed
         failing = {node: x for node, x in links.nodes(data="block") if x is not None} | failing
         for node in links:

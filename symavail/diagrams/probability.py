@@ -46,7 +46,12 @@ def diagram_of(gate: Gate, module: Module) -> DecisionDiagram:
 def _is_binomial(gate: Gate, module: Module, pairs: Mapping[int, _Pair]) -> bool:
     """Tell a vote among like, independent units."""
     like = len({pairs[source] for source in module.inputs}) == 1
-    return gate.kind == VOTE and module.diagram is None and like and gate.argument > 0
+    return (
+        gate.kind == VOTE
+        and module.diagram is None
+        and like
+        and 0 < gate.argument <= len(module.inputs)
+    )
 
 
 def _binomial(pair: _Pair, size: int, failures: range) -> Node:

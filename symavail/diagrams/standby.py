@@ -22,6 +22,7 @@ from symavail.diagrams.blocks import Unit
 from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
 from symavail.diagrams.mean_life import Survival
 from symavail.errors import InputError, located
+from symavail.formula.evaluation import at
 from symavail.formula.formula import Formula, circuit_of, read_in, scope_of
 from symavail.formula.values import Scope, Values
 from symavail.markov.chain import MarkovChain
@@ -100,7 +101,7 @@ class _Group(FromChain):
         repairers: int,
         defaults: Values | None,
     ) -> None:
-        works, _ = quantities.chances(success, "the probability that the switch works")
+        works, fails = quantities.chances(success, "the probability that the switch works")
         self._life = circuit_of(failure), circuit_of(waiting), works
         self._spares, self._repaired = spares, repair is not None
         failures: list[tuple[Any, Any, Formula]] = [(spares, spares + 1, failure)]
@@ -116,6 +117,7 @@ class _Group(FromChain):
         super().__init__(name, MarkovChain(failures + repairs, range(spares + 1), 0))
         scope = Scope.union([self.scope, scope_of(waiting), scope_of(success)])
         self.scope = scope.with_defaults(defaults)
+        at([*self._life, fails], self.scope.defaults)
 
     def long_run(self) -> Pair:
         if not self._repaired:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import sympy
 
-from symavail.algebra.circuit import INFINITY, UNDEFINED, Node, call, constant, placeholder
+from symavail.algebra.circuit import INFINITY, ONE, UNDEFINED, Node, call, constant, placeholder
 from symavail.algebra.fingerprint import is_zero
 from symavail.algebra.recipes import Deferred
 from symavail.errors import unknown
@@ -39,7 +39,7 @@ def quotient(top: Node, bottom: Node) -> Node:
     """Divide two quantities that are not negative; over zero, a positive one is infinite."""
     if is_zero(bottom):
         return UNDEFINED if is_zero(top) else INFINITY
-    return top / bottom
+    return ONE if top is bottom else top / bottom
 
 
 def _nines(down: Node) -> Node:

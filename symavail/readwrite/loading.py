@@ -47,6 +47,8 @@ def _load(path: Path, top: str | None, opened: dict[str, Model | None]) -> Model
     """Read one file of a hierarchy. In `opened`, None marks those that are being read."""
 
     def open_beside(name: str) -> Model:
+        if "\0" in name:
+            raise InputError(f"{name!r} is not a path")
         other = path.parent / name
         key = os.path.realpath(other)
         if key not in opened:

@@ -13,6 +13,7 @@ from symavail.readwrite.openpsa_names import (
     EVENTS,
     Definition,
     Definitions,
+    check_empty,
     content,
     only_child,
     unsupported,
@@ -138,6 +139,7 @@ class _Reader:
         if element.tag == "define-gate":
             return [(only_child(element), path)]
         if element.tag in ("event", *EVENTS):
+            check_empty(element)
             definition = self._definitions.find(element, path)
             self._referred_to.add(definition.element)
             return [(definition.element, definition.path)]
@@ -169,6 +171,7 @@ def _join(element: Element, inputs: list[Diagram]) -> Diagram:
 def _constant(element: Element) -> Diagram:
     if element.tag != "constant":
         raise unsupported(element)
+    check_empty(element)
     if (value := element.get("value").lower()) not in _TRUTH:
         raise element.error(f"a constant is true or false, not {shorten(value)!r}")
     return gates.house_event(_TRUTH[value])

@@ -37,6 +37,12 @@ def only_child(element: Element) -> Element:
     return children[0]
 
 
+def check_empty(element: Element) -> None:
+    """Refuse anything inside an element that has no room for it."""
+    for child in content(element):
+        raise unsupported(child)
+
+
 def unsupported(element: Element) -> Exception:
     """Make the error for a construct that is not read."""
     return element.error(f"the Open-PSA construct <{element.tag}> is not supported here")

@@ -18,6 +18,7 @@ from symavail.errors import LimitError, located
 from symavail.readwrite.openpsa_names import (
     Definition,
     Definitions,
+    check_empty,
     content,
     only_child,
     unsupported,
@@ -138,8 +139,7 @@ class Values:
         """Read the definition of a parameter."""
         element = definition.element
         if definition not in self._parameters:
-            if (unit := element.attributes.get("unit", "float")) not in _UNITS:
-                raise element.error(f"the unit {unit!r} is not supported: write times in hours")
+            _check_unit(element)
             self._parameters[definition] = None
             value = self._read(only_child(element), definition.path, depth + 1)
             if not value.free_symbols:
@@ -154,8 +154,10 @@ class Values:
         while name in self._taken:
             name += "_"
         self._taken.add(name)
-        negative = default is not None and default.is_negative
-        symbol = sympy.Symbol(name, real=True) if negative else sympy.Symbol(name, positive=True)
+        sign = (
+            "positive" if default is None or default > 0 else "real" if default else "nonnegative"
+        )
+        symbol = sympy.Symbol(name, **{sign: True})
         if default is not None:
             self._defaults[symbol] = default
         return symbol
@@ -163,6 +165,9 @@ class Values:
     def _read(self, element: Element, path: str, depth: int) -> sympy.Expr:
         if depth > 2 * limits.EXPRESSION_NESTING:
             raise LimitError(f"line {element.line}: an expression is nested past the limit")
+        _check_unit(element)
+        if element.tag in ("float", "int", "system-mission-time", "parameter"):
+            check_empty(element)
         if element.tag in ("float", "int"):
             text = element.get("value")
             with located(f"line {element.line}"):
@@ -174,11 +179,21 @@ class Values:
         return self._apply(element, [self._read(x, path, depth + 1) for x in _arguments(element)])
 
     def _apply(self, element: Element, arguments: list[sympy.Expr]) -> sympy.Expr:
+        for place, argument in enumerate(arguments if element.tag in _NAMED_ARGUMENTS else ()):
+            number = argument.xreplace(self.defaults([argument]))
+            is_a_chance = element.tag == "GLM" and place == 0
+            if number.is_number and (number < 0 or (is_a_chance and number > 1)):
+                raise element.error(f"argument {place + 1} of <{element.tag}> cannot be {number}")
         with located(f"line {element.line}"):
             value = _OPERATIONS[element.tag][1](*arguments)
             growth.check_size(value)
             check_real(value)
         return value
+
+
+def _check_unit(element: Element) -> None:
+    if (unit := element.attributes.get("unit", "float")) not in _UNITS:
+        raise element.error(f"the unit {unit!r} is not supported: write times in hours")
 
 
 def _arguments(element: Element) -> list[Element]:
@@ -194,7 +209,7 @@ def _as_life(model: str, arguments: list[sympy.Expr]) -> dict[str, Any]:
     """Describe a built-in model as a life and a repair, if it is one; then it has an MTTF too."""
     *given, time = arguments
     pace = time / TIME
-    if pace.has(TIME) or any(argument.has(TIME) for argument in given):
+    if pace == 0 or pace.has(TIME) or any(argument.has(TIME) for argument in given):
         return {}
     if model == "exponential":
         return {"failure_rate": given[0] * pace}

@@ -134,8 +134,11 @@ class _Reader:
         if kind == "file":
             model = self._open_file(shaped(required(table, "path", 'path = "a.toml"'), str, "path"))
             if isinstance(model, MarkovChain):
-                return with_own_parameters(Component(name, chain=model), name, "")
-            return with_own_parameters(model, name, f"[{name}]")
+                included = with_own_parameters(Component(name, chain=model), name, "")
+            else:
+                included = with_own_parameters(model, name, f"[{name}]")
+            self._parameters.reserve(included.parameters)
+            return included
         values = self._values(name, table, ("standby_rate", "switch", "mttr"))
         defaults = self._parameters.defaults_in(values.values())
         if kind == "standby":

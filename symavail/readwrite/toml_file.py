@@ -88,6 +88,7 @@ class Parameters:
         self.defaults = {_symbol(name, value): value for name, value in numbers.items()}
         self._names = Namespace(self.defaults)
         self._shorthands: dict[str, sympy.Expr] = {}
+        self._reserved: set[str] = set()
         self._read: dict[str, sympy.Expr] = {}
         uses = {name: {x.name for x in value.free_symbols} for name, value in given.items()}
         try:
@@ -123,6 +124,17 @@ class Parameters:
         self._names.update([symbol])
         self.defaults[symbol] = expression
         return symbol
+
+    def reserve(self, symbols: Iterable[sympy.Symbol]) -> None:
+        """Claim the names of an included file's parameters, which have their defaults there."""
+        taken = {symbol.name for symbol in self.defaults} | self._shorthands.keys() | self._reserved
+        for symbol in symbols:
+            if symbol.name in taken:
+                raise InputError(
+                    f"its parameter {symbol.name!r} has a name that this file defines too"
+                )
+            self._reserved.add(symbol.name)
+            self._names.update([symbol])
 
     def defaults_in(self, values: Iterable[sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
         """Return the defaults of the parameters that some values use."""
