@@ -48,6 +48,14 @@ def test_a_measure_in_time():
     assert [float(row.difference) for row in rows] == [pytest.approx(float(expected)), 0]
 
 
+def test_a_chain_block_in_time_has_its_peak_found():
+    """A unit that is down between two exponential stages is most likely so at t = log 2."""
+    chain = sa.MarkovChain([(0, 1, 1), (1, 2, 2)], up=[0, 2])
+    U = sa.Component("block", chain=chain).unavailability("t")
+    [row] = sa.percentage_difference(U, {"t": (0.5, 2)}, digits=8)
+    assert float(row.difference) == pytest.approx(1 - 4 * (math.exp(-2) - math.exp(-4)), rel=1e-8)
+
+
 def test_a_pole_and_a_bad_range():
     with pytest.raises(sa.UndefinedError, match="pole at x = 1"):
         index("1/(x - 1)^2", 0, 2)

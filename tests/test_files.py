@@ -64,7 +64,9 @@ def test_files_as_editors_save_them(load, encoding, newline):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "'format' is missing"),
+        ("", "the file is empty"),
+        ('kind = "chain"', "'format' is missing"),
+        ('format = 1\ndescription = "表"'.encode("cp932"), "line 2 is not UTF-8"),
         ('fromat = 1\nkind = "chain"', "unknown key 'fromat'; did you mean 'format'"),
         ("format = 2", "needs a newer symavail"),
         ('format = 1\nkind = "chian"', "did you mean 'chain'"),

@@ -8,6 +8,7 @@ import time
 
 from flint import fmpz_mpoly
 
+from symavail import limits
 from symavail.errors import ExpansionError
 
 _SECONDS_PER_PAIR_OF_TERMS = 2e-8
@@ -34,6 +35,12 @@ class Budget:
         """Stop if a result of `count` terms is too long."""
         if count > self._terms:
             raise ExpansionError(f"it would need more than the budget of {self._terms:,} terms")
+
+    def check_symbols(self, count: int) -> None:
+        """Stop if there are too many symbols; FLINT's memory grows with their square."""
+        self.check_terms(count / _SWELL)
+        if count > limits.SYMBOLS:
+            raise ExpansionError(f"it has more than the limit of {limits.SYMBOLS:,} symbols")
 
     def allow_product(self, first: fmpz_mpoly, second: fmpz_mpoly) -> None:
         """Stop unless two polynomials can be multiplied."""

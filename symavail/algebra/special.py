@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement
 from typing import Any
 
 import sympy
-from flint import acb, arb, arb_mat, ctx
+from flint import acb, arb, arb_mat, arb_series, ctx
 
 from symavail.algebra.balls import BallFunction
+
+_LARGEST_SERIES_MATRIX = 80
 
 
 class weibull_integral(BallFunction):
@@ -88,10 +91,22 @@ class matrix_exponential(BallFunction):
     @staticmethod
     def enclose(*arguments: arb) -> arb:
         """Use Arb's matrix exponential."""
-        size = int(arguments[0].mid().fmpz())
-        matrix, start, end = arb_mat(size, size), arb_mat(1, size), arb_mat(size, 1)
+        return matrix_exponential.expand_in_series(1, *(arb_series([x]) for x in arguments))[0]
+
+    @classmethod
+    def expand_in_series(cls, terms: int, *arguments: arb_series) -> arb_series:
+        """Apply it to power series, which multiply as triangular Toeplitz matrices do."""
+        size = int(arguments[0][0].mid().fmpz())
+        if terms > 1 and size * terms > _LARGEST_SERIES_MATRIX:
+            return arb_series([arb.nan()] * terms, prec=terms)
+        matrix, start, end = (
+            arb_mat(rows * terms, columns * terms)
+            for rows, columns in ((size, size), (1, size), (size, 1))
+        )
         for row, column, x in zip(arguments[1::3], arguments[2::3], arguments[3::3], strict=True):
-            i, j = int(row.mid().fmpz()), int(column.mid().fmpz())
+            i, j = int(row[0].mid().fmpz()), int(column[0].mid().fmpz())
             target = start if i < 0 else end if j < 0 else matrix
-            target[max(i, 0), max(j, 0)] += x
-        return (start * matrix.exp() * end)[0, 0]
+            for low, high in combinations_with_replacement(range(terms), 2):
+                target[max(i, 0) * terms + low, max(j, 0) * terms + high] += x[high - low]
+        product = start * matrix.exp() * end
+        return arb_series([product[0, power] for power in range(terms)], prec=terms)

@@ -25,6 +25,7 @@ from symavail.algebra.gradient import gradient
 from symavail.algebra.numbers import to_fmpq
 from symavail.algebra.program import Program
 from symavail.algebra.rational import Field
+from symavail.algebra.special import matrix_exponential
 from symavail.algebra.translation import to_circuit
 from symavail.errors import ExpansionError, PrecisionError, UndefinedError
 
@@ -143,6 +144,8 @@ def _taylor(program: Program, symbol: sympy.Symbol, at: arb, terms: int) -> list
             return number(to_fmpq(template))
         if not template.free_symbols:
             return number(enclose(Program([to_circuit(template)]), {})[0])
+        if template.func is matrix_exponential:
+            return template.expand_in_series(terms, *(call(x, arguments) for x in template.args))
         if template.func not in _SERIES_FUNCTIONS:
             raise PrecisionError(
                 f"cannot prove the extremes in {symbol} of a formula with {template.func.__name__}"

@@ -128,6 +128,8 @@ class _Limited:
 
 
 def _polynomial(circuit: Node, symbols: list[sympy.Symbol]) -> fmpz_mpoly:
+    if len(symbols) > limits.SYMBOLS:
+        raise LimitError(f"the exact MTTF is limited to {limits.SYMBOLS:,} distinct lives")
     context = fmpz_mpoly_ctx.get(("x", len(symbols) + 1), "lex")
     most = min(limits.MTTF_TERMS, _EXPONENTS_AT_ONCE // _PAIRS_PER_TERM // (len(symbols) + 1))
     values = {x: _Limited(context.gen(index), most) for index, x in enumerate(symbols)}

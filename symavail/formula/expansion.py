@@ -126,6 +126,7 @@ def _expand(root: Node, budget: Budget, near_one: bool = False) -> sympy.Expr:
     if any(call is sympy.oo or call is sympy.nan for call in program.calls):
         return _expand_around_infinities(root, budget)
     generators: list[sympy.Expr] = list(program.symbols)
+    budget.check_symbols(len(generators) + len(program.calls))
     field = Field(len(generators) + len(program.calls), budget)
 
     def call(template: sympy.Expr | _Slope, arguments: list[Ratio]) -> Ratio:

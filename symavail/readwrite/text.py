@@ -1,6 +1,8 @@
 """Read a text file as editors really save it."""
 
 import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from symavail import limits
@@ -25,6 +27,8 @@ def read_text(path: Path) -> str:
     if len(data) > limits.FILE_BYTES:
         raise LimitError(f"the file is past the limit of {limits.FILE_BYTES:,} bytes")
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a")
+    if not text.strip():
+        raise InputError("the file is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -39,7 +43,8 @@ def _decode(data: bytes) -> str:
             raise InputError(f"the file is not valid {encoding.upper()} text") from None
         line = data.count(b"\n", 0, error.start) + 1
     # Which code page it is cannot be known, but a wrong guess only misspells a name or a comment.
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+    # The exception is an East Asian one, in which half of a letter may look like a backslash.
+    if not re.search(rb"[\x80-\xff]\\", data):
+        with suppress(UnicodeDecodeError):
+            return data.decode("cp1252")
+    raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8")
