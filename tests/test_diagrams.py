@@ -227,6 +227,21 @@ def test_formulas_of_diagrams_pickle():
         assert pickle.loads(pickle.dumps(formula)).exact({lam: 1, mu: 3}) == before
 
 
+def test_an_mttf_past_the_limit_on_terms_still_has_digits(monkeypatch):
+    def build():
+        other = sa.Component("other", failure_rate=sigma)
+        return sa.k_of_n(2, sa.bridge(*UNIT.copies(4), other).copies(3)).mttf()
+
+    def digits(mttf):
+        formulas = (mttf, mttf.diff(sigma), mttf.diff(lam, sigma))
+        return [str(formula.evaluate({lam: 1e-3, sigma: 0.02}, 20)) for formula in formulas]
+
+    exact = digits(build())
+    monkeypatch.setattr(limits, "MTTF_TERMS", 5)
+    assert not build().expr.is_rational_function()
+    assert digits(build()) == exact
+
+
 def test_a_group_that_needs_none_is_always_up():
     for blocks in (UNIT.copies(3), [UNIT, A], [UNIT, sa.series(UNIT, A)]):
         assert sa.k_of_n(0, blocks).availability().expr == 1
@@ -319,7 +334,7 @@ def test_limits(monkeypatch):
     with pytest.raises(sa.LimitError, match="250,000 states"):
         sa.series(unlike).to_chain()
     with pytest.raises(sa.LimitError, match="exact MTTF"):
-        sa.parallel(unlike).mttf().evaluate()
+        sa.parallel(unlike, sa.standby(UNIT)).mttf().evaluate({lam: 1})
     monkeypatch.setattr(limits, "DECISION_NODES", 2000)
     links = [(i, j, A.copies(1)[0]) for i in range(9) for j in range(i)]
     with pytest.raises(sa.LimitError, match="2,000 nodes"):

@@ -23,6 +23,7 @@ from symavail.algebra.recipes import Recipe
 from symavail.algebra.special import weibull_integral
 from symavail.algebra.translation import to_circuit
 from symavail.diagrams.probability import probabilities
+from symavail.diagrams.quadrature import LifeIntegral
 from symavail.diagrams.structure import Structure
 from symavail.errors import InputError, LimitError
 from symavail.formula.expansion import closed_form
@@ -72,19 +73,26 @@ class MeanLife(Recipe):
         symbols = {identity: sympy.Dummy() for identity in distinct}
         pairs = {key: (variable(x), ONE - variable(x)) for key, x in symbols.items()}
         up, _ = probabilities(self.structure, [pairs[_identity(life)] for life in lives])
+        try:
+            polynomial = _polynomial(up, list(symbols.values()))
+        except LimitError:
+            if not all(map(_decays_exponentially, lives)) or not self._needs_a_unit():
+                raise
+            integral = LifeIntegral(up, list(symbols.values()), self.structure.count_units())
+            return apply(integral.function, *(life.nodes[0] for life in distinct.values()))
         terms, for_ever = [], []
-        for degrees, coefficient in _polynomial(up, list(symbols.values())).terms():
+        for degrees, coefficient in polynomial.terms():
             weight, powers = constant(int(coefficient)), []
             for life, degree in zip(distinct.values(), degrees, strict=False):
                 if degree and life.kind == "constant":
                     weight *= life.nodes[0] ** int(degree)
                 elif degree:
                     powers.append((life, int(degree)))
-            integral = _integral(powers)
-            if integral is None:
+            area = _integral(powers)
+            if area is None:
                 for_ever.append(weight * _limit(powers))
             else:
-                terms.append(weight * integral)
+                terms.append(weight * area)
         if not is_zero(total(for_ever)):
             return INFINITY
         return total(terms)
@@ -92,6 +100,13 @@ class MeanLife(Recipe):
     def methods(self, args: Sequence[Node]) -> Sequence[str]:
         """Name the method."""
         return self.structure.methods()
+
+    def _needs_a_unit(self) -> bool:
+        return is_zero(probabilities(self.structure, [(ZERO, ONE)] * len(self.layout))[0])
+
+
+def _decays_exponentially(life: Survival) -> bool:
+    return life.kind == "weibull" and life.nodes[0] is not ZERO and fingerprint(life.nodes[1]) == 1
 
 
 def _identity(life: Survival) -> object:

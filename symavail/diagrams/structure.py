@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from symavail.diagrams.decision import DecisionDiagram
-from symavail.diagrams.gates import ALIAS, VOTE, Gate
+from symavail.diagrams.gates import ALIAS, UNIT, VOTE, Gate
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,15 @@ class Structure:
 
                 modules.append(Module(index, *compile_module(gates, index, independent)))
         return modules
+
+    def count_units(self) -> int:
+        """Count the units, with those of every copy."""
+        count: dict[int, int] = {}
+        for module in self.modules:
+            gate = self.gates[module.gate]
+            inside = count[gate.argument] if gate.kind == ALIAS else int(gate.kind == UNIT)
+            count[module.gate] = inside + sum(count[source] for source in module.inputs)
+        return count[len(self.gates) - 1]
 
     def methods(self) -> list[str]:
         """Name how the structure is solved."""
