@@ -5,6 +5,7 @@ a memory cap.
 """
 
 import argparse
+import compileall
 import statistics
 import subprocess
 import sys
@@ -98,6 +99,8 @@ def other_tasks(timeout: float, repeats: int) -> list[list[str]]:
         f"{arrays['error']:.1e} of proven digits)"
     )
     add(task, arrays, "`sympy.lambdify(cse=True)`", arrays["peer_seconds"])
+    # As pip does on installing; SymPy has its byte code already.
+    compileall.compile_dir(Path(sa.__file__).parent, quiet=1)
     pairs = [(import_seconds("symavail"), import_seconds("sympy")) for _ in range(3 * repeats)]
     ours, theirs = map(statistics.median, zip(*pairs, strict=True))
     add("`import symavail`", {"seconds": ours}, "`import sympy`", theirs)

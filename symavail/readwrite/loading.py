@@ -1,4 +1,4 @@
-"""Open a model file of any known format."""
+"""Open a model file of any known format. The larger readers are imported when first needed."""
 
 import os
 from pathlib import Path
@@ -8,10 +8,8 @@ from symavail.algebra.allocation import collector_paused
 from symavail.diagrams.diagram import Diagram
 from symavail.errors import InputError, LimitError, located, shorten, unknown
 from symavail.markov.chain import MarkovChain
-from symavail.readwrite.openpsa import read_open_psa
 from symavail.readwrite.text import read_text
 from symavail.readwrite.toml_chain import read_chain
-from symavail.readwrite.toml_diagram import read_diagram
 from symavail.readwrite.toml_file import parse_document, required, shaped
 
 Model = MarkovChain | Diagram
@@ -63,10 +61,14 @@ def _load(path: Path, top: str | None, opened: dict[str, Model | None]) -> Model
     with located(str(path)):
         text = read_text(path)
         if text.lstrip().startswith("<"):
+            from symavail.readwrite.openpsa import read_open_psa
+
             return read_open_psa(text, top)
         document = parse_document(text)
         kind = shaped(required(document, "kind", 'kind = "chain"'), str, "kind")
         if kind == "diagram":
+            from symavail.readwrite.toml_diagram import read_diagram
+
             return read_diagram(document, top, open_beside)
         if kind != "chain":
             raise unknown("kind", kind, ("chain", "diagram"))
