@@ -50,9 +50,10 @@ def open_model(name: str, top: str | None) -> Model:
     """Open a file or, if there is none of that name, a library model."""
     if os.path.exists(name) and not os.path.isdir(name):
         return load(name, top=top)
-    if name in library.models():
+    known = library.models()
+    if name in known:
         return load(library.path(name), top=top)
-    guess = nearest(name, library.models())
+    guess = nearest(name, known)
     hint = f"did you mean {guess}?" if guess else "'symavail models' lists the library"
     raise InputError(f"no file or library model is named {name!r}; {hint}")
 

@@ -154,8 +154,8 @@ def _result(
     result: dict[str, Any] = {"value": None}
     try:
         result["value"] = str(formula.evaluate(values, digits))
-        if not formula.parameters and formula.exact().is_Integer:  # A count is not rounded.
-            result["value"] = printed(formula.exact())
+        if not formula.parameters and (count := formula.exact()).is_Integer:
+            result["value"] = printed(count)  # A count is not rounded.
     except MissingValueError:
         if exact or not with_formula:
             raise

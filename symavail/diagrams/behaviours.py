@@ -16,6 +16,7 @@ from symavail.algebra.recipes import Deferred
 from symavail.diagrams import quantities
 from symavail.diagrams.distributions import Distribution, Exponential
 from symavail.diagrams.mean_life import TIME, Survival
+from symavail.diagrams.probability import Pair
 from symavail.errors import InputError
 from symavail.formula.evaluation import at
 from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
@@ -23,9 +24,6 @@ from symavail.formula.guards import substitute
 from symavail.formula.values import Scope
 from symavail.markov.chain import MarkovChain, solver_of
 from symavail.markov.measures import Measure, Solver
-
-Pair = tuple[Node, Node]
-"""The chances of being up and of being down."""
 
 
 class Behaviour(ABC):

@@ -11,7 +11,7 @@ from typing import Any
 from oxidd.bdd import BDDFunction, BDDManager
 
 from symavail import limits
-from symavail.diagrams.decision import DecisionDiagram, too_large
+from symavail.diagrams.decision import DOWN, UP, DecisionDiagram, too_large
 from symavail.diagrams.gates import NOT, VOTE, Gate
 from symavail.diagrams.ordering import Inputs, orders
 from symavail.errors import LimitError
@@ -54,9 +54,8 @@ def compile_module(
         best = best or _race([_Attempt(gates, inputs, furthest, limits.DECISION_NODES)])
     if best is None:
         raise too_large()
-    ends = best.manager.false(), best.manager.true()
     monotone = all(gates[index].kind == VOTE for index in inside)
-    return best.order, DecisionDiagram(*_tabulate(best.result, ends), monotone)
+    return best.order, DecisionDiagram(*_tabulate(best.result), monotone)
 
 
 class _Attempt:
@@ -116,9 +115,9 @@ def _race(running: list[_Attempt]) -> _Attempt | None:
     return best
 
 
-def _tabulate(function: Any, ends: tuple[Any, Any]) -> tuple[list[tuple[int, int, int]], int]:
+def _tabulate(function: Any) -> tuple[list[tuple[int, int, int]], int]:
     """List the nodes of one of OxiDD's diagrams, bottom up, and return the number of the root."""
-    number = {ends[0]: 0, ends[1]: 1}
+    number = {function.manager.false(): UP, function.manager.true(): DOWN}
     nodes: list[tuple[int, int, int]] = []
     stack = [] if function in number else [(function, *function.cofactors())]
     while stack:

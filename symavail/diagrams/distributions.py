@@ -89,12 +89,14 @@ def _first(chance: Node, complement: Node) -> Node:
 
 def _check_ends(survival: sympy.Expr) -> None:
     """Refuse a density, a distribution function or an unclipped line, where SymPy can tell."""
+    if survival.has(*PIECEWISE):
+        return
     for end, expected in ((0, 1), (sympy.oo, 0)):
         try:
             value = sympy.limit(survival, TIME, end)
         except (NotImplementedError, TypeError, ValueError, sympy.PoleError):
             continue
-        if not survival.has(*PIECEWISE) and (value - expected).is_extended_nonzero:
+        if (value - expected).is_extended_nonzero:
             raise InputError(
                 f"a survival function runs from 1 to 0, but this one tends to {value} at {end}"
             )

@@ -11,9 +11,9 @@ from symavail.algebra.circuit import ADD, OBJECT, ZERO, Node
 from symavail.algebra.fingerprint import is_zero
 from symavail.algebra.gradient import slopes_at
 from symavail.algebra.recipes import Recipe
-from symavail.diagrams.behaviours import Behaviour, Pair
+from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
-from symavail.diagrams.probability import frequency, probabilities
+from symavail.diagrams.probability import Pair, frequency, probabilities
 from symavail.diagrams.structure import Structure
 from symavail.formula.service import quotient
 

@@ -10,16 +10,17 @@ from symavail.diagrams.gates import ALIAS, UNIT, VOTE, Gate
 from symavail.diagrams.structure import Module, Structure
 from symavail.errors import LimitError
 
-_Pair = tuple[Node, Node]
+Pair = tuple[Node, Node]
+"""The chances of being up and of being down."""
 
 
-def probabilities(structure: Structure, units: Sequence[_Pair]) -> _Pair:
+def probabilities(structure: Structure, units: Sequence[Pair]) -> Pair:
     """Return the chances of being up and down, given those of each behaviour."""
     return _solve(structure, units)[len(structure.gates) - 1]
 
 
-def _solve(structure: Structure, units: Sequence[_Pair]) -> dict[int, _Pair]:
-    pairs: dict[int, _Pair] = {}
+def _solve(structure: Structure, units: Sequence[Pair]) -> dict[int, Pair]:
+    pairs: dict[int, Pair] = {}
     for module in structure.modules:
         gate = structure.gates[module.gate]
         inputs = [pairs[source] for source in module.inputs]
@@ -43,7 +44,7 @@ def diagram_of(gate: Gate, module: Module) -> DecisionDiagram:
     return module.diagram or DecisionDiagram.of_gate(gate)
 
 
-def _is_binomial(gate: Gate, module: Module, pairs: Mapping[int, _Pair]) -> bool:
+def _is_binomial(gate: Gate, module: Module, pairs: Mapping[int, Pair]) -> bool:
     """Tell a vote among like, independent units."""
     like = len({pairs[source] for source in module.inputs}) == 1
     return (
@@ -54,7 +55,7 @@ def _is_binomial(gate: Gate, module: Module, pairs: Mapping[int, _Pair]) -> bool
     )
 
 
-def _binomial(pair: _Pair, size: int, failures: range) -> Node:
+def _binomial(pair: Pair, size: int, failures: range) -> Node:
     """Return the chance that the number of units down is in `failures`, by Horner's rule."""
     up, down = pair
     result, power = ZERO, ONE
@@ -66,7 +67,7 @@ def _binomial(pair: _Pair, size: int, failures: range) -> Node:
     return result * down ** failures[0] * up ** (size - failures[-1])
 
 
-def frequency(structure: Structure, units: Sequence[_Pair], frequencies: Sequence[Node]) -> Node:
+def frequency(structure: Structure, units: Sequence[Pair], frequencies: Sequence[Node]) -> Node:
     """Return the long-run failure frequency, Σ fᵢ · P(the state of unit i decides the whole)."""
     pairs = _solve(structure, units)
     found: dict[int, Node] = {}

@@ -17,10 +17,11 @@ import sympy
 from symavail.algebra.circuit import ONE, ZERO, Node, apply, constant, total
 from symavail.algebra.recipes import Deferred
 from symavail.diagrams import quantities
-from symavail.diagrams.behaviours import FromChain, Pair
+from symavail.diagrams.behaviours import FromChain
 from symavail.diagrams.blocks import Unit
 from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
 from symavail.diagrams.mean_life import Survival
+from symavail.diagrams.probability import Pair
 from symavail.errors import InputError, located
 from symavail.formula.evaluation import at
 from symavail.formula.formula import Formula, circuit_of, read_in, scope_of

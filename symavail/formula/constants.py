@@ -45,7 +45,7 @@ def proven_digits(
     extra = _EXTRA_BITS_WITH_FUNCTIONS if program.calls else _EXTRA_BITS_AT_MOST
     proven = _refine(program, values, digits, extra)
     left = [root for root, result in zip(roots, proven, strict=True) if result is None]
-    exact = iter(exact_values(left, values))
+    exact = iter(exact_values(left, values) if left else ())
     return [_from_exact(next(exact), digits) if result is None else result for result in proven]
 
 

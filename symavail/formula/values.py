@@ -107,6 +107,12 @@ class Scope:
         return MissingValueError(message)
 
 
+def defaults_used_by(expressions: Iterable[sympy.Expr], defaults: Numbers) -> Numbers:
+    """Pick the defaults of the parameters that some expressions use, in order of name."""
+    used = sorted({x for value in expressions for x in value.free_symbols}, key=lambda x: x.name)
+    return {symbol: defaults[symbol] for symbol in used if symbol in defaults}
+
+
 def number_for(symbol: sympy.Symbol, value: object) -> sympy.Expr:
     """Read the value of one parameter."""
     with located(f"the value of {symbol.name!r}"):

@@ -16,7 +16,7 @@ from collections.abc import Collection
 from symavail import limits
 from symavail.algebra.circuit import ONE, ZERO, Node, total
 from symavail.errors import LimitError
-from symavail.markov.graph import Column, Rates
+from symavail.markov.graph import Column, Rates, sources_of
 
 
 class Elimination:
@@ -30,7 +30,7 @@ class Elimination:
         order = _minimum_degree_order(rates, {root, *sinks})
         self._root = order.pop() if root is None else root
         rows = {state: dict(row) for state, row in rates.items()}
-        sources = _sources(rates)
+        sources = sources_of(rates)
         self._steps: list[tuple[int, Column, Node]] = []
         for state in order:
             row = rows.pop(state)
@@ -65,18 +65,10 @@ class Elimination:
         return reward.get(self._root, ZERO)
 
 
-def _sources(rates: Rates) -> dict[int, set[int]]:
-    sources: dict[int, set[int]] = {state: set() for state in rates}
-    for state, row in rates.items():
-        for target in row:
-            sources[target].add(state)
-    return sources
-
-
 def _minimum_degree_order(rates: Rates, kept: Collection[int | None]) -> list[int]:
     """Order states so that each has the fewest pairs of a way in and a way out at its turn."""
     targets = {state: set(row) for state, row in rates.items()}
-    sources = _sources(rates)
+    sources = sources_of(rates)
 
     def cost(state: int) -> tuple[int, int]:
         return len(sources[state]) * len(targets[state]), -state

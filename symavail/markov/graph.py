@@ -23,14 +23,20 @@ def reachable(rates: Rates, sources: Iterable[int]) -> Rates:
     return {state: rates[state] for state in sorted(seen)}
 
 
+def sources_of(rates: Rates) -> dict[int, set[int]]:
+    """Map each state to those that have a transition into it."""
+    sources: dict[int, set[int]] = {state: set() for state in rates}
+    for state, row in rates.items():
+        for target in row:
+            sources[target].add(state)
+    return sources
+
+
 def closed_classes(rates: Rates) -> list[list[int]]:
     """Find the communicating classes that no transition leaves."""
     # In reverse postorder of the reversed graph, the first state that cannot reach any class
     # found so far lies in a closed class itself.
-    sources: dict[int, list[int]] = {state: [] for state in rates}
-    for state, row in rates.items():
-        for target in row:
-            sources[target].append(state)
+    sources = sources_of(rates)
     classes = []
     leads_to_a_class: set[int] = set()
     for state in reversed(list(_postorder(sources))):
@@ -39,13 +45,13 @@ def closed_classes(rates: Rates) -> list[list[int]]:
             leads_to_a_class.add(state)
             queue = [state]
             for member in queue:
-                fresh = set(sources[member]) - leads_to_a_class
+                fresh = sources[member] - leads_to_a_class
                 leads_to_a_class |= fresh
                 queue += fresh
     return sorted(classes)
 
 
-def _postorder(edges: dict[int, list[int]]) -> Iterator[int]:
+def _postorder(edges: dict[int, set[int]]) -> Iterator[int]:
     seen: set[int] = set()
     for root in edges:
         stack = [] if root in seen else [(root, iter(edges[root]))]

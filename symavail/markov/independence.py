@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from symavail.algebra.fingerprint import fingerprint
-from symavail.markov.graph import Rates
+from symavail.markov.graph import Rates, sources_of
 
 _Neighbours = dict[int, set[int]]
 
@@ -26,10 +26,7 @@ class Product:
 
 def split(rates: Rates) -> Product | None:
     """Split an irreducible chain into two independent parts, if it has them."""
-    neighbours = {state: set(row) for state, row in rates.items()}
-    for state, row in rates.items():
-        for target in row:
-            neighbours[target].add(state)
+    neighbours = {state: into.union(rates[state]) for state, into in sources_of(rates).items()}
     root = min(rates, key=lambda state: (len(neighbours[state]), state))
     groups = _groups_of_steps(rates, neighbours, root)
     for group in groups if len(groups) > 1 else []:

@@ -15,6 +15,7 @@ from symavail.diagrams.diagram import Component
 from symavail.diagrams.distributions import Weibull
 from symavail.diagrams.mean_life import TIME
 from symavail.errors import LimitError, located
+from symavail.formula.values import defaults_used_by
 from symavail.readwrite.openpsa_names import (
     Definition,
     Definitions,
@@ -132,8 +133,7 @@ class Values:
 
     def defaults(self, values: list[sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
         """Return the defaults of the parameters that some values use."""
-        used = (symbol for value in values for symbol in value.free_symbols)
-        return {symbol: self._defaults[symbol] for symbol in used if symbol in self._defaults}
+        return defaults_used_by(values, self._defaults)
 
     def parameter(self, definition: Definition, depth: int = 0) -> sympy.Expr:
         """Read the definition of a parameter."""

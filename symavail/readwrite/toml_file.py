@@ -12,6 +12,7 @@ from symavail.algebra import grammar, growth
 from symavail.algebra.numbers import exact_number
 from symavail.algebra.symbols import Namespace, check_real
 from symavail.errors import InputError, LimitError, located, shorten, unknown
+from symavail.formula.values import defaults_used_by
 
 FORMAT = 1
 COMMON_KEYS = ("format", "kind", "description", "parameters")
@@ -138,8 +139,7 @@ class Parameters:
 
     def defaults_in(self, values: Iterable[sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
         """Return the defaults of the parameters that some values use."""
-        used = sorted({x for value in values for x in value.free_symbols}, key=lambda x: x.name)
-        return {symbol: self.defaults[symbol] for symbol in used if symbol in self.defaults}
+        return defaults_used_by(values, self.defaults)
 
     def _lookup(self, name: str) -> sympy.Expr:
         if name in self._shorthands:
