@@ -17,6 +17,7 @@ from symavail.algebra.budget import Charge
 from symavail.algebra.circuit import Node
 from symavail.algebra.demand import demanding
 from symavail.algebra.program import Program
+from symavail.algebra.rational import Ratio
 from symavail.algebra.settings import precision
 from symavail.algebra.templates import SUMS_AND_PRODUCTS, DataArgument, NumberSystem, Rule
 
@@ -64,6 +65,11 @@ class BallFunction(sympy.Function):  # type: ignore[misc]
     is_piecewise: ClassVar[bool] = False
 
     @property
+    def can_expand(self) -> bool:
+        """Whether `ratios` gives this as a rational function of its arguments."""
+        return False
+
+    @property
     def may_round_to_one(self) -> bool:
         """Whether this is no probability, so that a ball around 1 may print as 1."""
         return False
@@ -84,6 +90,10 @@ class BallFunction(sympy.Function):  # type: ignore[misc]
     def exactly(self, arguments: Sequence[fmpq], charge: Charge | None) -> fmpq | None:
         """Return a rational function's value, or None. `charge` is told the work beforehand."""
         return None
+
+    def ratios(self, arguments: Sequence[Ratio], calls: Sequence[Any]) -> dict[Any, Ratio]:
+        """Expand this call, if it `can_expand`, and those of `calls` that share its work."""
+        raise NotImplementedError
 
     def _eval_evalf(self, prec: int) -> sympy.Float | None:
         return to_float(self, prec)

@@ -47,6 +47,19 @@ class Budget:
         if self.spent > self._seconds:
             raise ExpansionError(f"it would take more than the budget of {self._seconds:g} s")
 
+    def spend_ahead(self, seconds: float) -> None:
+        """Charge for a solution whose whole price is known, and so cannot be spent in vain."""
+        if not is_full_budget(self._seconds, self._terms):
+            self.spend(seconds)
+            return
+        if self.spent + seconds / limits.INTERPOLATION_BUDGETS > self._seconds:
+            needed = math.ceil(self.spent + seconds / limits.INTERPOLATION_BUDGETS) + 1
+            raise ExpansionError(
+                f"interpolating it would take about {seconds:,.0f} s, "
+                f"which closed_form(seconds={needed}) allows"
+            )
+        self.spent += seconds / limits.INTERPOLATION_BUDGETS
+
     def check_terms(self, count: float) -> None:
         """Stop if a result of `count` terms is too long."""
         if count > self._terms:
@@ -127,6 +140,11 @@ class Budget:
         variables = first.context().nvars()
         each = 0.15 + 0.015 * variables
         self.spend((8 + 0.7 * variables + (len(first) + len(second)) * each) * MICROSECOND)
+
+
+def is_full_budget(seconds: float, terms: int) -> bool:
+    """Tell a request for a closed form from a quick look at whether there is a short one."""
+    return seconds >= limits.EXPANSION_SECONDS and terms >= limits.EXPANSION_TERMS
 
 
 def _words(polynomial: fmpz_mpoly) -> int:

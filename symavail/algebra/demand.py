@@ -1,4 +1,4 @@
-"""The accuracy that an evaluation needs, by which the solvers under it choose a method."""
+"""What an evaluation or an expansion needs, by which the solvers under it choose a method."""
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -20,6 +20,7 @@ class Demand:
 
 
 _CURRENT: ContextVar[Demand | None] = ContextVar("demand", default=None)
+_OPERATIONS: ContextVar[float] = ContextVar("operations", default=float("inf"))
 
 
 def current_demand() -> Demand:
@@ -35,3 +36,18 @@ def demanding(need: Need) -> Iterator[Demand]:
         yield demand
     finally:
         _CURRENT.reset(token)
+
+
+def operations_wanted() -> float:
+    """Return the most operations that the elimination of a chain's states may record."""
+    return _OPERATIONS.get()
+
+
+@contextmanager
+def eliminating_within(operations: float) -> Iterator[None]:
+    """Leave any longer elimination to a solver's call, or refuse it if it is asked for by name."""
+    token = _OPERATIONS.set(operations)
+    try:
+        yield
+    finally:
+        _OPERATIONS.reset(token)

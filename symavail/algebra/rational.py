@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from weakref import WeakValueDictionary
 
 from flint import fmpq, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
@@ -119,6 +121,17 @@ class Field:
     def ratio(self, polynomial: fmpz_mpoly) -> Ratio:
         """Make a ratio of any polynomial."""
         return self.from_polynomial(polynomial, self.probe(polynomial), {})
+
+    def polynomial(self, ratio: Ratio) -> fmpz_mpoly:
+        """Multiply out a ratio that has no denominator."""
+        return self.multiply_out(ratio.coefficient.p, _refine(ratio.powers))[0]
+
+    def common_part(self, ratios: Sequence[Ratio]) -> Ratio:
+        """Return the greatest product of known factors that leaves each ratio a polynomial."""
+        powers = [_refine(x.powers) for x in ratios]
+        least = {f: min(x.get(f, 0) for x in powers) for factors in powers for f in factors}
+        coefficient = reduce(fmpq.gcd, (x.coefficient for x in ratios), fmpq(0))
+        return Ratio(self, coefficient, {factor: n for factor, n in least.items() if n})
 
     def coefficients(self, polynomial: fmpz_mpoly, generator: int) -> list[Ratio]:
         """Return the coefficients of the powers of one generator, lowest first."""

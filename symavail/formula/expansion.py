@@ -11,7 +11,7 @@ from flint import fmpq
 
 from symavail import limits
 from symavail.algebra.balls import BallFunction, Transformable
-from symavail.algebra.budget import MICROSECOND, Budget, Charge, LongSumError
+from symavail.algebra.budget import MICROSECOND, Budget, Charge, LongSumError, is_full_budget
 from symavail.algebra.circuit import (
     ARITHMETIC,
     CALL,
@@ -22,20 +22,22 @@ from symavail.algebra.circuit import (
     Node,
     constant,
     fill,
+    placeholder,
     postorder,
     rebuild,
     rewrite,
     total,
 )
+from symavail.algebra.demand import eliminating_within
 from symavail.algebra.numbers import to_fmpq, to_rational
 from symavail.algebra.polynomials import least_terms_of_product
 from symavail.algebra.program import Program
 from symavail.algebra.rational import Field, Ratio
-from symavail.algebra.recipes import Deferred, Recipe, build, build_node
+from symavail.algebra.recipes import Deferred, Recipe, build, build_node, methods_used
 from symavail.algebra.settings import collector_paused, one_thread_at_a_time
 from symavail.algebra.templates import DataArgument
 from symavail.algebra.writing import write
-from symavail.errors import ExpansionError, UndefinedError
+from symavail.errors import ExpansionError, LimitError, UndefinedError
 from symavail.formula.time_forms import TimeForms
 
 _WAYS_FORWARD = (
@@ -48,6 +50,8 @@ _TERMS_THAT_READ_WELL = 16
 _GENERATORS_OF_A_LONG_PRODUCT = 4
 _UNITS_OF_A_LONG_RUN = 300
 _TERMS_OF_A_SHORT_FACTOR = 100
+_SYMBOLS_TO_INTERPOLATE = 3
+_OPERATIONS_THAT_NEVER_SWELL = 300
 _COMPILED_STEP = 2 * MICROSECOND
 _SYMPY_CALL = 200 * MICROSECOND
 
@@ -101,6 +105,34 @@ def closed_form(
     root: Node, seconds: float = limits.EXPANSION_SECONDS, terms: int = limits.EXPANSION_TERMS
 ) -> sympy.Expr:
     """Expand a circuit, or raise `ExpansionError` if that is past the budget."""
+    try:
+        return _closed_form(root, seconds, terms)
+    except ExpansionError:
+        # An elimination's polynomials swell on the way; those of an interpolation do not.
+        if not is_full_budget(seconds, terms) or not (unsolved := _without_eliminations(root)):
+            raise
+    return _closed_form(unsolved, seconds, terms)
+
+
+def _without_eliminations(root: Node) -> Node | None:
+    """Solve a formula of few symbols anew, with calls in the place of its long eliminations."""
+    symbols = {node.data for node in postorder([root]) if node.op == VARIABLE}
+    if not 0 < len(symbols) <= _SYMBOLS_TO_INTERPOLATE or "elimination" not in methods_used(root):
+        return None
+
+    def renew(node: Node, args: tuple[Node, ...]) -> Node:
+        return node.data.of(*args) if node.op == DEFERRED else rebuild(node, args)
+
+    [fresh] = rewrite([root], renew)
+    try:
+        with eliminating_within(_OPERATIONS_THAT_NEVER_SWELL):
+            build([fresh])
+            return fresh if "sparse" in methods_used(fresh) else None
+    except LimitError:
+        return None
+
+
+def _closed_form(root: Node, seconds: float, terms: int) -> sympy.Expr:
     layout = root.data if root.op == DEFERRED else None
     parts = layout.terms(build(root.args)) if isinstance(layout, Terms) else [root]
     circuits = _with_slopes(parts)
@@ -141,8 +173,12 @@ def _with_slopes(roots: list[Node]) -> list[Node]:
         return plain[node]
 
     with_slopes = rewrite(roots, rule)
-    rational = all(isinstance(call, _Slope) for call in Program(with_slopes).calls)
+    rational = all(isinstance(x, _Slope) or _can_expand(x) for x in Program(with_slopes).calls)
     return with_slopes if rational else circuits
+
+
+def _can_expand(template: sympy.Expr) -> bool:
+    return isinstance(template, BallFunction) and template.can_expand
 
 
 def _expand(root: Node, budget: Budget, near_one: bool = False) -> sympy.Expr:
@@ -199,6 +235,7 @@ class _Expansion:
         self._generators: list[sympy.Expr] = list(program.symbols)
         self._places = {symbol: index for index, symbol in enumerate(self._generators)}
         self._field = Field(size + in_time, budget)
+        self._expanded: dict[object, dict[BallFunction, Ratio]] = {}
         self._forms = TimeForms(self._field, self._generators) if in_time else None
 
     def run(self) -> Ratio:
@@ -223,6 +260,8 @@ class _Expansion:
         field.budget.spend(_SYMPY_CALL)
         if self._forms is not None and isinstance(template, Transformable):
             return self._forms.call(template, arguments)
+        if _can_expand(template) and any(x.powers for x in arguments):
+            return self._expand_call(template, arguments)
         value = fill(template, [self._write(x.factored()) for x in arguments])
         if isinstance(value, BallFunction):
             value = solve_call(value, field.budget.spend)
@@ -234,6 +273,16 @@ class _Expansion:
             self._places[value] = len(self._generators)
             self._generators.append(value)
         return field.generator(self._places[value])
+
+    def _expand_call(self, template: BallFunction, arguments: list[Ratio]) -> Ratio:
+        key = tuple((x.coefficient, frozenset(x.powers.items())) for x in arguments)
+        known = self._expanded.setdefault(key, {})
+        if template not in known:
+            given = {placeholder(index): x for index, x in enumerate(arguments)}
+            numbers = (x for x in template.args if not isinstance(x, DataArgument))
+            ratios = [given[x] if x in given else self._field.constant(to_fmpq(x)) for x in numbers]
+            known |= template.ratios(ratios, self._program.calls)
+        return known[template]
 
 
 def solve_call(call: BallFunction, charge: Charge | None = None) -> sympy.Expr:

@@ -11,13 +11,17 @@ Grassmann, Taksar and Heyman, Operations Research 33(5), 1985.
 """
 
 import heapq
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 from symavail.algebra.circuit import ONE, ZERO, Node, total
 from symavail.errors import LimitError
 from symavail.solvers.graph import Column, Rates, sources_of
 
 Priority = Callable[[int, int], tuple[int, ...]]
+
+
+def _fewest_pairs(state: int, pairs: int) -> tuple[int, int]:
+    return pairs, -state
 
 
 class Elimination:
@@ -34,9 +38,9 @@ class Elimination:
         root: int | None,
         sinks: Collection[int],
         most: int,
-        priority: Priority = lambda state, pairs: (pairs, -state),
+        priority: Priority = _fewest_pairs,
     ) -> None:
-        order = _minimum_degree_order(rates, {root, *sinks}, most, priority)
+        order = minimum_degree_order(rates, {root, *sinks}, most, priority)
         self._root = order.pop() if root is None else root
         rows = {state: dict(row) for state, row in rates.items()}
         sources = sources_of(rates)
@@ -76,8 +80,11 @@ class Elimination:
         return reward
 
 
-def _minimum_degree_order(
-    rates: Rates, kept: Collection[int | None], most: int, priority: Priority
+def minimum_degree_order(
+    rates: Mapping[int, Collection[int]],
+    kept: Collection[int | None],
+    most: int,
+    priority: Priority = _fewest_pairs,
 ) -> list[int]:
     """Order states so that each has the fewest pairs of a way in and a way out at its turn."""
     targets = {state: set(row) for state, row in rates.items()}
