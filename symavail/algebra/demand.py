@@ -17,6 +17,7 @@ class Demand:
     is_rough: bool = False
     # The work of rough methods so far, by the exact solution that would have served instead.
     spent: dict[Hashable, float] = field(default_factory=dict)
+    digits: int = 30  # that are asked for; an iteration stops when it has them
 
 
 _CURRENT: ContextVar[Demand | None] = ContextVar("demand", default=None)
@@ -29,9 +30,9 @@ def current_demand() -> Demand:
 
 
 @contextmanager
-def demanding(need: Need) -> Iterator[Demand]:
+def demanding(need: Need, digits: int = Demand.digits) -> Iterator[Demand]:
     """State a need for the evaluations inside."""
-    token = _CURRENT.set(demand := Demand(need))
+    token = _CURRENT.set(demand := Demand(need, digits=digits))
     try:
         yield demand
     finally:
