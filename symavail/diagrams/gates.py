@@ -1,7 +1,7 @@
 """The few kinds of gate that every diagram, fault tree and network comes down to."""
 
-from collections.abc import Sequence
-from typing import Final, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, Final, NamedTuple
 
 # Each kind, and what its argument is.
 UNIT: Final = "unit"  # which behaviour it has
@@ -9,22 +9,36 @@ ALIAS: Final = "alias"  # the gate of which it is an independent copy
 VOTE: Final = "vote"  # how many inputs must be down for it to be down
 NOT: Final = "not"
 XOR: Final = "xor"  # down when an odd number of its inputs are
+NETWORK: Final = "network"  # a `Graph`; down when its terminals are not all connected
+
+
+class Graph(NamedTuple):
+    """An undirected network. Its links and its failing nodes name inputs of its gate, by place."""
+
+    links: tuple[tuple[int, int, int | None], ...]  # None is a link that never fails
+    nodes: tuple[tuple[int, int], ...]
+    terminals: tuple[int, ...]
 
 
 class Gate(NamedTuple):
     """One gate. A vote without inputs is a constant: down if it needs none, and else up."""
 
     kind: str
-    argument: int
+    argument: Any
     inputs: tuple[int, ...] = ()
     name: str = ""  # only for displays
 
 
 def is_down(gate: Gate, inputs_down: int) -> bool:
-    """Apply a gate that has inputs to the number of them that are down."""
+    """Apply a vote, a not or an xor to the number of them that are down."""
     if gate.kind == VOTE:
         return inputs_down >= gate.argument
     return inputs_down % 2 == (gate.kind == XOR)
+
+
+def are_coherent(gates: Iterable[Gate]) -> bool:
+    """Tell whether some gates are without negations."""
+    return all(gate.kind not in (NOT, XOR) for gate in gates)
 
 
 def under(gates: Sequence[Gate], top: int) -> list[int]:
