@@ -1,13 +1,13 @@
 """Where a chain spends its time: find its structure first, and eliminate only what is left."""
 
 from collections.abc import Callable, Collection, Hashable
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Literal, get_args
 
 from symavail import limits
 from symavail.algebra.circuit import ONE, ZERO, Node, apply, constant, total
+from symavail.algebra.demand import operations_wanted
 from symavail.errors import LimitError
 from symavail.solvers.elimination import Elimination
 from symavail.solvers.graph import Column, Rates
@@ -23,9 +23,6 @@ Method = Literal[
 METHODS: tuple[Method, ...] = get_args(Method)
 
 Label = Callable[[int], Hashable]
-
-operations_wanted: ContextVar[float] = ContextVar("operations_wanted", default=float("inf"))
-"""A caller that has no use for a larger circuit sets this, and is refused before it is built."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +94,8 @@ def _eliminated(
     if method == "sparse":
         return None
     insisted = method == "elimination"
-    allowed = int(min(limits.ELIMINATION_OPERATIONS, operations_wanted.get()))
-    most = allowed if insisted else limits.AUTOMATIC_ELIMINATION
+    allowed = limits.ELIMINATION_OPERATIONS if insisted else limits.AUTOMATIC_ELIMINATION
+    most = int(min(allowed, operations_wanted()))
     try:
         elimination = Elimination(rates, root, sinks, most)
     except LimitError:

@@ -69,8 +69,8 @@ def test_a_closed_network_of_queues_meets_its_product_form():
 
 
 def test_what_it_cannot_do_is_said():
-    formula = reference_model("crew4").unavailability(method="sparse")
-    with pytest.raises(sa.ExpansionError, match="has no closed forms"):
+    formula = reference_model("crew8").unavailability(method="sparse")
+    with pytest.raises(sa.ExpansionError, match="cannot expand"):
         formula.closed_form()
     with pytest.raises(sa.LimitError, match="first derivatives only"):
         formula.diff("mu1", 2).evaluate()

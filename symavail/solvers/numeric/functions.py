@@ -15,6 +15,7 @@ from symavail.algebra.budget import Charge
 from symavail.algebra.circuit import ONE, ZERO, Node, constant, total
 from symavail.algebra.fingerprint import PRIME, fingerprint
 from symavail.algebra.numbers import to_rational
+from symavail.algebra.rational import Ratio
 from symavail.errors import ExpansionError, LimitError
 from symavail.solvers.elimination import Elimination
 from symavail.solvers.numeric import exponential
@@ -149,7 +150,23 @@ class mean_at_time(Transformable):
 class long_run_mean(BallFunction):
     """Of ``(problem, x, ...)``: π·r for an irreducible chain."""
 
-    no_closed_form = 'the sparse solver has no closed forms; method="elimination" has them'
+    no_closed_form = (
+        'the sparse solver has no closed form of this kind; method="elimination" has one'
+    )
+
+    @property
+    def can_expand(self) -> bool:
+        """Whether this is a mean itself. A derivative is taken of its expansion."""
+        return not self.args[0].generator.derivatives
+
+    def ratios(self, arguments: Sequence[Ratio], calls: Sequence[Any]) -> dict[Any, Ratio]:
+        """Interpolate this mean, and the chain's other means of the same arguments."""
+        from symavail.solvers import modular
+
+        key = self.args[0].generator.digest, self.args[1:]
+        means = [x for x in dict.fromkeys([self, *calls]) if isinstance(x, long_run_mean)]
+        means = [x for x in means if (x.args[0].generator.digest, x.args[1:]) == key]
+        return dict(zip(means, modular.expand([x.args[0] for x in means], arguments), strict=True))
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         """Differentiate by a rate or a reward."""
