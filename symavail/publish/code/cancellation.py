@@ -23,6 +23,7 @@ from symavail.algebra.circuit import (
     postorder,
     rewrite,
 )
+from symavail.algebra.demand import eliminating_within
 from symavail.algebra.program import inline_routines
 from symavail.algebra.recipes import build
 from symavail.algebra.signs import signs
@@ -32,7 +33,6 @@ from symavail.formula.arrays import with_expm1
 from symavail.formula.formula import Formula, circuit_of
 from symavail.solvers.graph import components
 from symavail.solvers.numeric.functions import mean_at_time
-from symavail.solvers.occupancy import operations_wanted
 
 _TERMS, _SECONDS = 2_000, 2
 
@@ -70,13 +70,11 @@ def choose_stable_form(formula: Formula, may_expand: bool = True) -> DoubleForm:
 def _build_within_limit(root: Node) -> Node:
     """Build a circuit, and stop as soon as it is plain that its code would be too long."""
     _check_size(root)
-    token = operations_wanted.set(limits.CODE_OPERATIONS)
     try:
-        [circuit] = build([root])
+        with eliminating_within(limits.CODE_OPERATIONS):
+            [circuit] = build([root])
     except LimitError as error:
         raise LimitError(f"{_too_long()}; {error}") from None
-    finally:
-        operations_wanted.reset(token)
     _check_size(circuit, share_kept=0.6)  # Equal parts are yet to be merged.
     return circuit
 
