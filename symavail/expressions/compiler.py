@@ -6,7 +6,7 @@ is handed over as an object, so nothing that a user wrote is executed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +22,7 @@ from symavail.expressions.syntax import TOO_DEEP, refuse
 from symavail.expressions.tree import Expression
 
 if TYPE_CHECKING:
+    from symavail.expressions.arrays import ArrayCompiler
     from symavail.expressions.symbols import Namespace
     from symavail.formula.values import Scope
 
@@ -54,7 +55,7 @@ class Compiler:
 
     vocabulary: Vocabulary
     names: Namespace | None = None
-    labelled: Callable[[str], frozenset[int]] | None = None
+    labelled: Callable[[str], Set[int]] | None = None
     renaming: Mapping[str, str] = field(default_factory=dict)
     _objects: dict[str, Any] = field(default_factory=dict)
     _formulas: dict[str, Code | None] = field(default_factory=dict)
@@ -104,11 +105,17 @@ class Compiler:
         def evaluate(state: tuple[int, ...]) -> sympy.Expr:
             key = key_of(state)
             if key not in known:
-                value = sympy.S(finite(function(state) + 0))
+                value = as_amount(function(state))
                 known[key] = distinct.setdefault(value, value)
             return known[key]
 
         return evaluate
+
+    def on_arrays(self) -> ArrayCompiler:
+        """Return what runs this compiler's source on many states at once."""
+        from symavail.expressions.arrays import ArrayCompiler  # NumPy is slow to import.
+
+        return ArrayCompiler(self._objects)
 
     def refer(self, value: object) -> str:
         """Return the name under which source can use an object."""
@@ -233,6 +240,11 @@ class Compiler:
         else:
             source = f"(not {' or '.join([source, *others])})"
         return _joined(source, True, *codes)
+
+
+def as_amount(value: Any) -> sympy.Expr:
+    """Return what compiled code gave as a rate or a reward. A truth value counts as 1 or 0."""
+    return sympy.S(finite(value + 0))
 
 
 def truth_or_number(scope: Scope, symbol: sympy.Symbol, value: object) -> Any:

@@ -12,6 +12,7 @@ from symavail.algebra.circuit import Node
 from symavail.formula.values import Values
 from symavail.markov.definition import Definition, StateRewards, Transition, TransitionRewards
 from symavail.markov.generator import read_generator
+from symavail.markov.measures import States
 from symavail.markov.model import MarkovModel
 from symavail.statespace.explorer import explore
 from symavail.statespace.rules import RuleSystem, Successors
@@ -257,18 +258,19 @@ class MarkovChain(MarkovModel):
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         from symavail.drawing.picture import shown
 
-        size = max(len(self.states), len(self._definition.transitions) / 3)
+        size = max(len(self._definition.states), len(self._definition.transitions) / 3)
         return shown(self.draw) if size <= limits.NODES_SHOWN else {}
 
     def __repr__(self) -> str:
-        up = "" if self.up is None else f" ({len(self.up):,} up)"
+        chain = self._definition
+        up = "" if chain.up is None else f" ({len(chain.up):,} up)"
         return (
-            f"<MarkovChain: {len(self.states):,} states{up}, "
-            f"{len(self._definition.transitions):,} transitions, {len(self.parameters)} parameters>"
+            f"<MarkovChain: {len(chain.states):,} states{up}, "
+            f"{len(chain.transitions):,} transitions, {len(self.parameters)} parameters>"
         )
 
 
-def solver_of(chain: MarkovModel) -> tuple[Node, frozenset[int]]:
+def solver_of(chain: MarkovModel) -> tuple[Node, States]:
     """Return the node that builds a chain's `Solver`, and the up states, for use as a block."""
     return chain._definition.solver, chain._up()
 

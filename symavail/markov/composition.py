@@ -13,6 +13,7 @@ from symavail.formula.units import check_one_time_unit
 from symavail.formula.values import Scope
 from symavail.markov.chain import MarkovChain, definition_of, from_definition
 from symavail.markov.model import MarkovModel
+from symavail.markov.naming import mean_earning
 from symavail.statespace.states import Selection, State, check_size
 
 
@@ -136,10 +137,3 @@ def _transition_rewards(chains: Sequence[MarkovChain], moves: list[_Move]) -> Ma
             earnings.setdefault((source, target), []).append((rate, amount))
         rewards[name] = {pair: mean_earning(ways) for pair, ways in earnings.items()}
     return rewards
-
-
-def mean_earning(ways: list[tuple[sympy.Expr, Any]]) -> Any:
-    """Return what parallel transitions earn on average, given the rate and amount of each."""
-    if len({amount for _, amount in ways}) == 1:
-        return ways[0][1]
-    return sum(rate * amount for rate, amount in ways) / sum(rate for rate, _ in ways)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from symavail.errors import InputError, located, unknown
 from symavail.expressions.compiler import Compiler, Vocabulary, safely
@@ -16,11 +16,12 @@ from symavail.statespace.valuations import Valuation
 
 if TYPE_CHECKING:
     from symavail.markov.definition import Definition
+    from symavail.markov.measures import States
 
 _BUILT_IN = ("up", "down", "init", "deadlock")
 
 
-def select(definition: Definition, text: str) -> frozenset[int]:
+def select(definition: Definition, text: str) -> States:
     """Read a label without its quotes, or a condition."""
     compiler = compiler_for(definition)
     words = compiler.vocabulary
@@ -48,31 +49,36 @@ def compiler_for(definition: Definition) -> Compiler:
     return Compiler(words, labelled=partial(labelled_states, definition))
 
 
-def satisfying(definition: Definition, compiler: Compiler, tree: Expression) -> frozenset[int]:
-    """Find the states in which a parsed condition holds."""
-    test = compiler.function(compiler.condition(tree).source)
-    states = map(tuple, definition.states) if compiler.vocabulary.variables else definition.states
+def satisfying(
+    definition: Definition, compiler: Compiler, tree: Expression, among: States | None = None
+) -> States:
+    """Find the states in which a parsed condition holds, or those among some."""
+    source, states = compiler.condition(tree).source, definition.states
+    space: Any = definition.space
+    test, is_tuple = compiler.function(source), bool(compiler.vocabulary.variables)
     with located(tree.place):
-        return frozenset(safely(list, (i for i, state in enumerate(states) if test(state, i))))
+        if space.is_packed:
+            return safely(space.where, compiler, source, among)  # type: ignore[no-any-return]
+        numbers = range(len(states)) if among is None else sorted(among)
+        found = (i for i in numbers if test(tuple(states[i]) if is_tuple else (), i))
+        return frozenset(safely(list, found))
 
 
-def labelled_states(definition: Definition, name: str) -> frozenset[int]:
+def labelled_states(definition: Definition, name: str) -> States:
     """Look a name up among the labels, those that every model has, and the states."""
-    every = frozenset(range(len(definition.states)))
     if name in definition.labels:
         return definition.labels[name]
     if name in ("up", "down") and definition.up is not None:
-        return definition.up if name == "up" else every - definition.up
+        return definition.up if name == "up" else definition.space.every() - definition.up
     if name == "init":
         return frozenset(definition.initial)
     if name == "deadlock":
-        return every - {source for source, _, _ in definition.transitions}
-    named = [
-        i for i, x in enumerate(definition.states) if isinstance(x, str | int) and str(x) == name
-    ]
+        return definition.deadlocks()
+    states = () if definition.space.is_packed else definition.states
+    named = [i for i, x in enumerate(states) if isinstance(x, str | int) and str(x) == name]
     if not named and name in _BUILT_IN:
         raise InputError(f'the label "{name}" needs the up states, and the model was given none')
     if not named:
-        states = [state for state in definition.states if isinstance(state, str)]
+        states = [state for state in states if isinstance(state, str)]
         raise unknown("label", name, [*definition.labels, *_BUILT_IN, *states])
     return frozenset(named)

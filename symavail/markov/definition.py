@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -21,7 +22,7 @@ from symavail.formula.formula import Formula, circuit_of, scope_of
 from symavail.formula.guards import guard_circuit, guard_expression
 from symavail.formula.values import Scope, Values
 from symavail.markov.generator import sums_to_zero
-from symavail.markov.measures import Layout
+from symavail.markov.measures import Layout, States
 from symavail.markov.naming import state_names
 from symavail.solvers.graph import Column
 from symavail.statespace.states import (
@@ -41,7 +42,11 @@ _STATES_NAMED = 1_000  # A larger chain has no short form that names its states.
 
 
 class Definition:
-    """A chain with numbered states and exact expressions, and the circuit that lays it out."""
+    """A chain with numbered states and exact expressions, and the circuit that lays it out.
+
+    If `states` is a `PackedSpace`, the transitions, labels and rewards are numbered already, and
+    stay in the arrays of `markov.tables`.
+    """
 
     def __init__(
         self,
@@ -56,21 +61,25 @@ class Definition:
         time_unit: str | None,
         max_states: int,
     ) -> None:
-        self.space = StateSpace(states)
-        arcs = self._number(transitions, max_states)
-        self.states = tuple(self.space)
+        self.space = states if isinstance(states, StateSpace) else StateSpace(states)
+        packed: Any = transitions if self.space.is_packed else None
+        arcs = self._number(transitions, max_states) if packed is None else packed.examples()
+        self.states = self.space.listed()
         # What a net or a PRISM file adds: names for conditions, the chain that stops in some of
         # the vanishing markings, and rewards that are found on demand.
         self.vocabulary: Any = None
         self.stopped_between: Callable[[Callable[..., bool]], Definition | None] | None = None
-        self.derived_rewards: dict[str, Callable[[], dict[int, Any]]] = {}
+        self.derived_rewards: dict[str, Callable[[], Mapping[int, Any]]] = {}
         with located("up"):
             self.up = None if up is None else self.space.select(up)
         self.labels = self._labels(labels)
         with located("initial"):
             starts = self._starts(initial)
-        earned = self._state_rewards(state_rewards)
-        impulses = self._transition_rewards(transition_rewards, arcs)
+        if packed is None:
+            earned = self._state_rewards(state_rewards)
+            impulses = self._transition_rewards(transition_rewards, arcs)
+        else:
+            earned, impulses = _examples(state_rewards), _examples(transition_rewards)
 
         # Symbols come first, so that names in text refer to them.
         self._names = Namespace()
@@ -85,26 +94,73 @@ class Definition:
 
         self._slots: dict[sympy.Expr, int] = {}
         self._nodes: list[Node] = []
-        self.transitions = self._read_rates(arcs, units.time_unit_named(time_unit), defaults)
+        arcs = self._read_rates(arcs, units.time_unit_named(time_unit), defaults)
+        self.transitions: Sequence[tuple[int, int, sympy.Expr]] = arcs
         self.initial = self._read_initial(starts)
         self.state_rewards = self._read_rewards(earned, lambda i: show(self.states[i]))
-        self.transition_rewards = self._read_rewards(impulses, lambda pair: self._arrow(*pair))
+        self.transition_rewards = self._read_rewards(impulses, lambda ends: self._arrow(*ends[:2]))
         self.scope = self._read_defaults(defaults, time_unit)
+        slots = [(i, j, self._slots[rate]) for i, j, rate in arcs]
+        if packed is not None:
+            self.transitions = packed.replaced([rate for _, _, rate in arcs])
+            slots = packed.replaced([slot for _, _, slot in slots])
+            self.state_rewards = _replaced(state_rewards, self.state_rewards)
+            self.transition_rewards = _replaced(transition_rewards, self.transition_rewards)
+            for table in self.transition_rewards.values():
+                table.transitions = self.transitions
         self.solver = Layout(
             len(self.states),
-            [(i, j, self._slots[rate]) for i, j, rate in self.transitions],
+            slots,
             [(i, self._slots[chance]) for i, chance in self.initial.items()],
             tuple(state_names(self.states)) if len(self.states) <= _STATES_NAMED else (),
         ).of(*self._nodes)
+
+    def all_states(self) -> tuple[State, ...]:
+        """Return a name for every state, which in a large chain `states` makes only on demand."""
+        return getattr(self.states, "as_tuple", self.states)  # type: ignore[arg-type]
+
+    def rates(self) -> list[sympy.Expr]:
+        """List the distinct rates."""
+        arcs: Any = self.transitions
+        return list(
+            dict.fromkeys(x for _, _, x in (arcs.examples() if self.space.is_packed else arcs))
+        )
+
+    def leaving(self, states: Collection[int]) -> list[tuple[int, int, sympy.Expr]]:
+        """List the transitions from some states."""
+        arcs: Any = self.transitions
+        return arcs.leaving(states) if self.space.is_packed else [x for x in arcs if x[0] in states]
+
+    def deadlocks(self) -> States:
+        """Find the states that have no transition, not even a loop."""
+        arcs: Any = self.transitions
+        return (
+            arcs.deadlocks() if self.space.is_packed else self.space.every() - {x[0] for x in arcs}
+        )
+
+    def without(self, rates: Collection[sympy.Expr]) -> Definition:
+        """Return this chain without the transitions at some rates. Its solver is the same."""
+        arcs: Any = self.transitions
+        rest = copy(self)
+        if rates and self.space.is_packed:
+            rest.transitions = arcs.without(rates)
+        elif rates:
+            rest.transitions = [x for x in arcs if x[2] not in rates]
+        return rest
 
     def reward(self, name: str, with_transitions: bool = True) -> Column:
         """Return the rate at which each state earns a reward, its transitions included."""
         if not isinstance(name, str) or name not in self.reward_names():
             raise unknown("reward", name, self.reward_names())
         circuit = cache(_circuit)
-        column = {i: circuit(x) for i, x in self.state_reward(name).items()}
         impulses = self.transition_rewards.get(name, {}) if with_transitions else {}
         earning = cache(lambda rate, amount: self.rate(rate) * circuit(amount))
+        if self.space.is_packed:
+            from symavail.markov.tables import reward_column
+
+            stays = self.state_reward(name)
+            return reward_column(len(self.states), stays, impulses, circuit, earning)
+        column = {i: circuit(x) for i, x in self.state_reward(name).items()}
         for i, j, rate in self.transitions if impulses else ():
             if (i, j) in impulses:
                 column[i] = column.get(i, ZERO) + earning(rate, impulses[i, j])
@@ -114,7 +170,7 @@ class Definition:
         """List the rewards, in the order in which they were given."""
         return [*{**self.state_rewards, **self.transition_rewards}, *self.derived_rewards]
 
-    def state_reward(self, name: str) -> dict[int, Any]:
+    def state_reward(self, name: str) -> Mapping[int, Any]:
         """Return what states earn of one reward."""
         derive = self.derived_rewards.get(name)
         return derive() if derive else self.state_rewards.get(name, {})
@@ -123,7 +179,7 @@ class Definition:
         """Return the guarded circuit of one of the rates or initial probabilities."""
         return self._nodes[self._slots[expression]]
 
-    def select(self, selection: Selection) -> frozenset[int]:
+    def select(self, selection: Selection) -> States:
         """Return the numbers of the states that a selection, a label or a condition picks."""
         if not isinstance(selection, str) or selection in self.space:
             return self.space.select(selection)
@@ -178,7 +234,7 @@ class Definition:
         check_size(len(self.space), len(arcs), max_states)
         return arcs
 
-    def _labels(self, labels: Mapping[str, Selection]) -> dict[str, frozenset[int]]:
+    def _labels(self, labels: Mapping[str, Selection]) -> dict[str, States]:
         if not isinstance(labels, Mapping) or not all(isinstance(name, str) for name in labels):
             raise InputError("labels must be a mapping from names to states")
         selected = {}
@@ -260,7 +316,7 @@ class Definition:
 
     def _read_rewards(
         self, tables: dict[str, dict[Any, Any]], describe: Callable[[Any], str]
-    ) -> dict[str, dict[Any, sympy.Expr]]:
+    ) -> dict[str, Any]:
         rewards: dict[str, dict[Any, sympy.Expr]] = {name: {} for name in tables}
         read: dict[int, sympy.Expr | None] = {}
         for name, table in tables.items():
@@ -295,6 +351,14 @@ def check_states(chain: Definition, purpose: str, most: int) -> None:
     """Refuse a chain that is too large for some purpose."""
     if len(chain.states) > most:
         raise LimitError(f"{purpose} is limited to {most} states, not {len(chain.states):,}")
+
+
+def _examples(tables: Mapping[str, Any]) -> dict[str, dict[Any, Any]]:
+    return {name: table.examples() for name, table in tables.items()}
+
+
+def _replaced(tables: Mapping[str, Any], examples: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: table.replaced(examples[name]) for name, table in tables.items()}
 
 
 def _circuit(value: sympy.Expr | Formula) -> Node:

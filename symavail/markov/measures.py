@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import sympy
 
@@ -26,11 +26,18 @@ from symavail.solvers.graph import Column, Rates, closed_classes
 from symavail.solvers.long_run import LongRun
 from symavail.solvers.occupancy import METHODS, Method
 from symavail.solvers.transient import Transient
+from symavail.statespace.states import LARGE
+
+if TYPE_CHECKING:
+    from symavail.solvers.arrays import Placement
 
 Result = tuple[Node, Sequence[str]]
 """A circuit, and the methods that found it."""
 
-States = frozenset[int]
+States = Set[int]
+Rewarded: TypeAlias = "tuple[int, ...] | Placement"
+"""Where the amounts of a reward belong: a state for each, or in a large chain many."""
+
 _Kept = TypeVar("_Kept")
 
 
@@ -43,18 +50,31 @@ class Layout(Recipe):
     """
 
     size: int
-    transitions: list[tuple[int, int, int]]
+    transitions: Sequence[tuple[int, int, int]]
     starts: list[tuple[int, int]]
     names: tuple[str, ...] = ()
 
     def build(self, args: Sequence[Node]) -> Node:
         """Lay out the chain, without the transitions whose rates are zero."""
-        rates: Rates = {state: {} for state in range(self.size)}
+        initial = {state: args[slot] for state, slot in self.starts if args[slot] is not ZERO}
+        rates = self._in_arrays(args) if self.size > LARGE else self._in_rows(args)
+        return Node(OBJECT, data=Solver(rates, initial))
+
+    def _in_rows(self, args: Sequence[Node]) -> Rates:
+        rates: dict[int, dict[int, Node]] = {state: {} for state in range(self.size)}
         for source, target, slot in self.transitions:
             if source != target and args[slot] is not ZERO:
                 rates[source][target] = rates[source].get(target, ZERO) + args[slot]
-        initial = {state: args[slot] for state, slot in self.starts if args[slot] is not ZERO}
-        return Node(OBJECT, data=Solver(rates, initial))
+        return rates
+
+    def _in_arrays(self, args: Sequence[Node]) -> Any:
+        from symavail.markov.tables import Transitions  # NumPy is slow to import.
+        from symavail.solvers.arrays import ArrayRates
+
+        if isinstance(arcs := self.transitions, Transitions):
+            nodes = [args[slot] for slot in arcs.values]
+            return ArrayRates.of(arcs.offsets, arcs.targets, arcs.kinds, nodes)
+        return ArrayRates.listed(self.size, arcs, args)
 
 
 @dataclass(frozen=True)
@@ -63,7 +83,7 @@ class Measure(Recipe):
 
     solve: Callable[..., Result]
     options: tuple[Any, ...]
-    rewarded: tuple[int, ...] | None = None
+    rewarded: Rewarded | None = None
 
     def build(self, args: Sequence[Node]) -> Node:
         """Solve the chain for this measure."""
@@ -76,8 +96,23 @@ class Measure(Recipe):
     def _result(self, args: Sequence[Node]) -> Result:
         if self.rewarded is None:
             return self.solve(args[0].data, *self.options)
-        reward = dict(zip(self.rewarded, args[1:], strict=True))
-        return self.solve(args[0].data, reward, *self.options)
+        return self.solve(args[0].data, join_reward(self.rewarded, args[1:]), *self.options)
+
+
+def split_reward(reward: Column) -> tuple[Rewarded, Sequence[Node]]:
+    """Take a reward apart into where it is earned, and the amounts, which are arguments."""
+    if isinstance(reward, dict):
+        return tuple(reward), list(reward.values())
+    from symavail.solvers.arrays import Placement
+
+    return Placement(reward.kinds), reward.nodes[1:]
+
+
+def join_reward(rewarded: Rewarded, amounts: Sequence[Node]) -> Column:
+    """Undo `split_reward`."""
+    if isinstance(rewarded, tuple):
+        return dict(zip(rewarded, amounts, strict=True))
+    return rewarded.column(amounts)
 
 
 class Solver:
@@ -87,7 +122,7 @@ class Solver:
         self._whole = whole
         self._rates = rates
         self._initial = initial
-        self.states: States = whole.states if whole else frozenset(rates)
+        self.states: States = whole.states if whole else _every_state(rates)
         self._kept: dict[Hashable, Any] = {}
 
     def recurrent(self) -> States:
@@ -107,12 +142,12 @@ class Solver:
     def availability(self, up: States, method: Method) -> Result:
         """Find the share of time in up states."""
         long_run = self._by_condition(up, method)
-        return long_run.share(up), long_run.methods
+        return long_run.share(self.states & up), long_run.methods
 
     def unavailability(self, up: States, method: Method) -> Result:
         """Find the share of time in down states."""
         long_run = self._by_condition(up, method)
-        return long_run.share(self._rates.keys() - up), long_run.methods
+        return long_run.share(self.states - up), long_run.methods
 
     def failure_frequency(self, up: States, method: Method) -> Result:
         """Find the rate of passing from an up state to a down state."""
@@ -144,7 +179,7 @@ class Solver:
 
     def time_until(self, targets: States, method: Method) -> Result:
         """Find the expected time before the first target."""
-        every_state = dict.fromkeys(self._rates, ONE)
+        every_state = self.indicator(self.states)
         return self._keep(
             ("time", targets, method), lambda: self.reward_until(every_state, targets, method)
         )
@@ -171,13 +206,25 @@ class Solver:
         """Remember something that does not depend on where the chain starts."""
         return (self._whole or self)._keep(key, find)
 
+    def indicator(self, states: States) -> Column:
+        """Return the reward that is 1 in some states."""
+        if isinstance(self._rates, dict):
+            return dict.fromkeys(sorted(states), ONE)
+        from symavail.solvers.arrays import ArrayColumn
+
+        return ArrayColumn.on(self._mask(states), ONE)
+
     def rates_out_of(self, states: States) -> Column:
         """Find the rate at which each of some states leaves them."""
+        if not isinstance(self._rates, dict):
+            return self._rates.flow(inside := self._mask(states), ~inside)
         rows = ((i, self._rates[i].items()) for i in sorted(states))
         return {i: total(rate for j, rate in row if j not in states) for i, row in rows}
 
     def stopped(self, stops: States) -> tuple[Rates, Column]:
         """Return the rates and the start of this chain, if it stays for good in any of `stops`."""
+        if not isinstance(self._rates, dict):
+            return self._rates.stopped(self._mask(stops)), self._initial
         return {i: {} if i in stops else row for i, row in self._rates.items()}, self._initial
 
     def until_failure(self, up: States) -> tuple[Rates, Column]:
@@ -198,11 +245,24 @@ class Solver:
             lambda: LongRun(self._rates, self._initial, method, up.__contains__),
         )
 
+    def _mask(self, states: States) -> Any:
+        from symavail.solvers.arrays import mask_of
+
+        return mask_of(states, len(self._rates))
+
     def _keep(self, key: Hashable, solve: Callable[[], _Kept]) -> _Kept:
         if key not in self._kept:
             self._kept[key] = solve()
         result: _Kept = self._kept[key]
         return result
+
+
+def _every_state(rates: Rates) -> States:
+    if isinstance(rates, dict):
+        return frozenset(rates)
+    from symavail.solvers.arrays import StateSet, mask_of
+
+    return StateSet(~mask_of((), len(rates)))
 
 
 def check_measure(node: Node, method: Method, fixed: Collection[sympy.Symbol] = ()) -> Node:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -49,6 +49,13 @@ def exit_rate(rates: Mapping[tuple[int, int], sympy.Expr], state: int) -> sympy.
     """Add the rates out of a state, and write c·λ + (1 − c)·λ as λ."""
     whole = sympy.Add(*(rate for (source, _), rate in rates.items() if source == state))
     return min(whole, sympy.expand_mul(whole), key=sympy.count_ops)
+
+
+def mean_earning(ways: list[tuple[sympy.Expr, Any]]) -> Any:
+    """Return what parallel transitions earn on average, given the rate and amount of each."""
+    if len({amount for _, amount in ways}) == 1:
+        return ways[0][1]
+    return sum(rate * amount for rate, amount in ways) / sum(rate for rate, _ in ways)
 
 
 def _unquoted(state: State) -> str:

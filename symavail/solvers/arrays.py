@@ -6,7 +6,9 @@ is meant for large chains uses their arrays. None of them is changed once it is 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -46,22 +48,35 @@ class StateSet(Set[int]):
             return bool(np.array_equal(self.mask, other.mask))
         return super().__eq__(other)
 
-    def __and__(self, other: Set[Any]) -> StateSet:
-        return StateSet(self.mask & mask_of(other, len(self.mask)))
+    def __and__(self, other: Iterable[Any]) -> Set[int]:
+        return self._with(other, np.logical_and, frozenset.intersection)
 
-    def __or__(self, other: Set[Any]) -> StateSet:
-        return StateSet(self.mask | mask_of(other, len(self.mask)))
+    def __or__(self, other: Iterable[Any]) -> Set[int]:
+        return self._with(other, np.logical_or, frozenset.union)
 
-    def __sub__(self, other: Set[Any]) -> StateSet:
-        return StateSet(self.mask & ~mask_of(other, len(self.mask)))
+    def __xor__(self, other: Iterable[Any]) -> Set[int]:
+        return self._with(other, np.not_equal, frozenset.symmetric_difference)
 
-    def __rsub__(self, other: Set[Any]) -> StateSet:
-        return StateSet(mask_of(other, len(self.mask)) & ~self.mask)
+    def __sub__(self, other: Iterable[Any]) -> Set[int]:
+        return self._with(other, np.greater, frozenset.difference)
+
+    def __rsub__(self, other: Iterable[Any]) -> Set[int]:
+        return self._with(other, np.less, lambda ours, theirs: theirs - ours)
 
     def __le__(self, other: Set[Any]) -> bool:
         return not self - other
 
-    __rand__, __ror__ = __and__, __or__
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
+    intersection, union, difference = __and__, __or__, __sub__
+
+    def _with(
+        self, other: Iterable[Any], on_masks: np.ufunc, on_sets: Callable[[Any, Any], Set[int]]
+    ) -> Set[int]:
+        if not isinstance(other, StateSet):
+            other = frozenset(other)
+            if other and not 0 <= min(other) <= max(other) < len(self.mask):
+                return on_sets(frozenset(self), other)
+        return StateSet(on_masks(self.mask, mask_of(other, len(self.mask))))
 
 
 def mask_of(states: Collection[int], size: int) -> Mask:
@@ -101,7 +116,7 @@ class ArrayColumn(Mapping[int, Node]):
         order = np.argsort(states, kind="stable")
         states = states[order]
         firsts = np.flatnonzero(np.diff(states, prepend=-1))
-        sums, nodes = _run_sums(firsts, kinds[order], nodes)
+        sums, nodes = run_sums(firsts, kinds[order], nodes)
         column = np.zeros(size, np.int32)
         column[states[firsts]] = sums + 1
         return cls(column, ()).replaced([ZERO, *nodes])
@@ -126,6 +141,17 @@ class ArrayColumn(Mapping[int, Node]):
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.kinds))
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Which of some amounts each state has, counting from 1."""
+
+    kinds: Indices
+
+    def column(self, amounts: Sequence[Node]) -> ArrayColumn:
+        """Put the amounts in their places."""
+        return ArrayColumn(self.kinds, ()).replaced([ZERO, *amounts])
 
 
 class ArrayRates(Mapping[int, dict[int, Node]]):
@@ -162,11 +188,20 @@ class ArrayRates(Mapping[int, dict[int, Node]]):
         if not first.all():
             shared = np.flatnonzero(~(first[:-1] & first[1:]))
             runs = np.flatnonzero(first[shared])
-            sums, more = _run_sums(runs, rows.kinds[shared], nodes)
+            sums, more = run_sums(runs, rows.kinds[shared], nodes)
             rows.kinds[shared[runs]] = sums + len(nodes)
             rows.nodes = [*nodes, *more]
             rows = rows._kept(first[:-1])
         return rows._compact()
+
+    @classmethod
+    def listed(
+        cls, size: int, arcs: Sequence[tuple[int, int, int]], nodes: Sequence[Node]
+    ) -> ArrayRates:
+        """Make the rates from a source, a target and a kind for each arc."""
+        table = np.fromiter(chain.from_iterable(arcs), np.int32, 3 * len(arcs)).reshape(-1, 3)
+        sources, targets, kinds = table[table[:, 0].argsort(kind="stable")].T
+        return cls.of(np.searchsorted(sources, np.arange(size + 1)), targets, kinds, nodes)
 
     def sources(self) -> Indices:
         """Return the source of each arc."""
@@ -191,7 +226,7 @@ class ArrayRates(Mapping[int, dict[int, Node]]):
         ends = self.offsets.tolist()
         return {
             i: dict(zip(targets[a:b], rates[a:b], strict=True))
-            for i, (a, b) in enumerate(zip(ends, ends[1:], strict=False))
+            for i, (a, b) in enumerate(pairwise(ends))
         }
 
     def __getitem__(self, state: int) -> dict[int, Node]:
@@ -226,7 +261,7 @@ class ArrayRates(Mapping[int, dict[int, Node]]):
         return ArrayRates(self.offsets, self.targets, kinds, list(numbers))
 
 
-def _run_sums(
+def run_sums(
     firsts: NDArray[np.intp], kinds: Indices, nodes: Sequence[Node]
 ) -> tuple[Indices, list[Node]]:
     """Add the nodes of each run of `kinds`. Return each run's index among the distinct sums."""

@@ -1,71 +1,128 @@
 """Breadth-first search for the reachable states of a transition system, a frontier at a time."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from itertools import accumulate, count, islice
+from collections.abc import Callable, Collection, Sequence
+from itertools import count
+from typing import TYPE_CHECKING
 
-from symavail.errors import LimitError
+from symavail import limits
+from symavail.errors import LimitError, SymavailError
 from symavail.progress import progress
 from symavail.statespace.graph import StateGraph
-from symavail.statespace.states import State
+from symavail.statespace.states import LARGE, State
 from symavail.statespace.system import TransitionSystem
+
+if TYPE_CHECKING:
+    from symavail.statespace.packing import PackedStates
 
 SAMPLE = 2_048
 """How many states of an independent part are enough to judge the size of the whole."""
 
-_WIDE = 16  # the fewest waiting states that are worth taking as a frontier
+_WIDE = 48  # the fewest waiting states that are worth taking as a frontier
 _RUN = 64  # how many are expanded singly between two checks
+_WIDEST = 1 << 15
+_STEPS_AT_ONCE = 1 << 17
+_SINGLY = 1_000_000
 
 
 def explore(system: TransitionSystem, enough: float = math.inf) -> StateGraph:
     """Return all that a system can reach, or stop once more than `enough` states are found.
 
-    States are numbered in the order of the steps that first lead to them. That order, and where
-    an error is met, do not depend on the size of a frontier.
+    States are numbered in the order of the steps that first lead to them, whatever the size of a
+    frontier. If there are more than `LARGE`, and the system has `ranges`, they are packed.
     """
     _check_parts(system)
-    graph = StateGraph(list(dict.fromkeys(system.initial)), system.rates)
-    numbers = defaultdict(count(len(graph.states)).__next__, zip(graph.states, count()))
+    search = _Search(system, enough)
     with progress("Exploring", system.unit) as advance:
-        while (done := graph.explored) < len(graph.states) <= enough:
-            expand = _expand_frontier if len(graph.states) - done >= _WIDE else _expand_singly
-            expand(system, graph, numbers, min(system.checkpoint, system.max_states, enough))
+        may_pack = bool(system.ranges) and enough == math.inf
+        search.run(advance, until_wide=may_pack)
+        if may_pack and len(search.graph.states) > LARGE:
+            from symavail.statespace.packing import TooWideError  # NumPy is slow to import.
+
+            try:
+                search.run_packed(advance)
+            except TooWideError:
+                search = _Search(system, enough)
+                search.run(advance, until_wide=False)
+    return search.graph
+
+
+class _Search:
+    """One exploration. It takes states singly, which is quicker in a small or narrow model."""
+
+    def __init__(self, system: TransitionSystem, enough: float) -> None:
+        self._system, self._enough, self._singly = system, enough, 0
+        self.graph = graph = StateGraph(list(dict.fromkeys(system.initial)), system.rates)
+        numbers = defaultdict(count(len(graph.states)).__next__, zip(graph.states, count()))
+        self._number: Callable[[State], int] = numbers.__getitem__
+
+    def run(self, advance: Callable[[int], None], until_wide: bool) -> None:
+        """Explore with a tuple for each state."""
+        graph = self.graph
+        while (done := graph.explored) < (found := len(graph.states)) <= self._enough:
+            if until_wide and found > LARGE and found - done >= _WIDE:
+                return
+            self._expand_singly(_RUN)
             advance(graph.explored - done)
-            system.check(graph)
-    return graph
+            self._system.check(graph)
 
+    def run_packed(self, advance: Callable[[int], None]) -> None:
+        """Pack the states, and explore the rest in arrays wherever enough of them wait."""
+        from symavail.statespace.packing import PackedStates
 
-def _expand_frontier(
-    system: TransitionSystem, graph: StateGraph, numbers: dict[State, int], bound: float
-) -> None:
-    """Add the steps of many states at once, up to the one that takes the states past `bound`."""
-    done = graph.explored
-    frontier, found = graph.states[done : done + system.frontier_size], len(graph.states)
-    # A step finds at most one state.
-    counts, targets, rates, actions = system.successors(frontier, bound - found)
-    graph.offsets.extend(accumulate(counts, initial=graph.offsets.pop()))
-    graph.targets.fromlist([*map(numbers.__getitem__, targets)])
-    graph.rate_indices.fromlist([*rates])
-    graph.actions.fromlist([*actions])
-    graph.states += [*islice(reversed(numbers), len(numbers) - found)][::-1]
+        graph = self.graph
+        graph.states = states = PackedStates(graph.states, self._system.ranges)
+        self._number = states.add
+        while (done := graph.explored) < len(states):
+            if len(states) - done < _WIDE:
+                self._expand_singly(_RUN)
+            else:
+                fitting = _STEPS_AT_ONCE * (done + 1) // (len(graph.targets) + _RUN) + 1
+                self._expand(states, min(len(states) - done, fitting, _WIDEST))
+            advance(graph.explored - done)
+            self._system.check(graph)
+        states.trim()
 
+    def _expand(self, states: PackedStates, size: int) -> None:
+        import numpy as np
 
-def _expand_singly(
-    system: TransitionSystem, graph: StateGraph, numbers: dict[State, int], bound: float
-) -> None:
-    """Do the same state by state, which is quicker in a narrow, deep model."""
-    states, targets, done = graph.states, graph.targets, graph.explored
-    for source in range(done, done + _RUN):
-        for target, rate, action in system.steps(states[source]):
-            if (number := numbers[target]) == len(states):
-                states.append(target)
-            targets.append(number)
-            graph.rate_indices.append(rate)
-            graph.actions.append(action)
-        graph.offsets.append(len(targets))
-        if not source + 1 < len(states) <= bound:
-            break
+        from symavail.statespace.moves import record
+        from symavail.statespace.packing import DoesNotFitError
+
+        frontier = states.at(np.arange(size) + self.graph.explored)
+        try:
+            moves = self._system.successors(frontier)
+        except DoesNotFitError as error:
+            states.widen(*error.args)
+        except (SymavailError, ArithmeticError, RecursionError):
+            self._expand_singly(size)  # That finds the first state at fault, and names it.
+        else:
+            record(self.graph, states, frontier, moves)
+
+    def _expand_singly(self, size: int) -> None:
+        """Add the steps of some states, up to the one that takes the states past a bound."""
+        system, graph, number_of = self._system, self.graph, self._number
+        states, (targets, rates, actions), done = graph.states, graph.columns, graph.explored
+        bound, found = min(system.checkpoint, system.max_states, self._enough), len(states)
+        for source in range(done, done + size):
+            for target, rate, action in system.steps(states[source]):
+                if (number := number_of(target)) == found:
+                    found += 1
+                    if isinstance(states, list):
+                        states.append(target)
+                targets.append(number)
+                rates.append(rate)
+                actions.append(action)
+            graph.offsets.append(len(targets))
+            if not source + 1 < found <= bound:
+                break
+        self._singly += graph.explored - done
+        # Going on to the default limit at this pace would take a minute to refuse an endless model.
+        if self._singly > _SINGLY and system.max_states == limits.STATES and not system.is_finite:
+            raise system.too_large(graph, _SINGLY)
 
 
 def _check_parts(system: TransitionSystem) -> None:

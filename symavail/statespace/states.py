@@ -1,6 +1,6 @@
 """State names: their numbering, their selection by a user, and the limit on how many there are."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from itertools import chain
 from typing import Any
 
@@ -13,6 +13,9 @@ State = Any
 
 Selection = Iterable[State] | Callable[[State], bool]
 """Some states, or a test that they pass."""
+
+LARGE = 2_000
+"""A chain of more states is kept in arrays. A smaller one is done sooner than NumPy is loaded."""
 
 
 def show(state: State) -> str:
@@ -30,6 +33,7 @@ def state_named(text: str, states: Sequence[State]) -> State:
         return "".join(name.split()).replace("=true", "=True").replace("=false", "=False")
 
     wanted = plain(text)
+    states = states.resembling(text) if hasattr(states, "resembling") else states
     exact = (state for state in states if str(state) == text)
     alike = (
         state
@@ -58,6 +62,8 @@ def check_size(states: int, transitions: int, max_states: float) -> None:
 class StateSpace:
     """Numbers the states in order of appearance. If they are `listed`, no others exist."""
 
+    is_packed = False
+
     def __init__(self, listed: Iterable[State] | None) -> None:
         self._index: dict[Hashable, int] = {}
         self._open = True
@@ -76,6 +82,14 @@ class StateSpace:
 
     def __iter__(self) -> Iterator[State]:
         return iter(self._index)
+
+    def listed(self) -> Sequence[State]:
+        """Return the states."""
+        return tuple(self._index)
+
+    def every(self) -> Set[int]:
+        """Return the numbers of all the states."""
+        return frozenset(range(len(self)))
 
     def add(self, state: State) -> int:
         """Return the number of a state that may be new."""
@@ -97,7 +111,7 @@ class StateSpace:
         except TypeError:
             raise unhashable(state) from None
 
-    def select(self, selection: Selection) -> frozenset[int]:
+    def select(self, selection: Selection) -> Set[int]:
         """Return the numbers of the selected states. A lone name selects that state."""
         if callable(selection):
             return frozenset(index for state, index in self._index.items() if selection(state))
@@ -106,7 +120,7 @@ class StateSpace:
         if isinstance(selection, str) or not isinstance(selection, Iterable):
             return frozenset([self.find(selection)])
         chosen = list(selection)
-        if any(map(is_truth_value, chosen)) and not any(map(is_truth_value, self._index)):
+        if any(map(is_truth_value, chosen)) and not any(map(is_truth_value, self)):
             raise InputError("list the states themselves, not True or False for each")
         return frozenset(map(self.find, chosen))
 

@@ -1,33 +1,38 @@
 """`TransitionSystem`: what the explorer needs to know of rules, a net or a PRISM model."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from symavail.errors import LimitError
 from symavail.statespace.graph import StateGraph
 from symavail.statespace.states import State, check_size
+
+if TYPE_CHECKING:
+    from symavail.statespace.moves import Moves
+    from symavail.statespace.packing import Frontier, Range
 
 Step = tuple[State, int, int]
 """A target, the index of the rate that leads there, and the number of the action."""
 
-Steps = tuple[Sequence[int], Sequence[State], Sequence[int], Sequence[int]]
-"""The steps from a frontier: how many each source has, then their targets, rates and actions."""
-
 
 class TransitionSystem(ABC):
-    """Initial states, and the steps from any state. A state is hashable: a tuple, or packed bits.
+    """Initial states, and the steps from any state, which is anything hashable.
 
-    A subclass writes `steps`. One that can work on arrays also overrides `successors`, and raises
-    `frontier_size`. One object serves one exploration.
+    A subclass writes `steps`. One whose states are tuples of integers can also give `ranges` and
+    write `successors`, to be explored in arrays. One object serves one exploration.
     """
 
     noun, unit = "chain", "states"
-    frontier_size = 64
     checkpoint = math.inf
-    """`check` is called right after the state whose steps pass this number of states."""
+    """`check` is called soon after the state whose steps pass this number of states."""
     footprints: Sequence[Collection[int]] = ()
     """The variables that each action reads or writes, if known. They show independent parts."""
+    ranges: Sequence[Range | None] = ()
+    """The least and the most that each variable may be, or None where that is not known."""
 
     def __init__(self, initial: Iterable[State], max_states: float) -> None:
         check_size(0, 0, max_states)
@@ -35,23 +40,21 @@ class TransitionSystem(ABC):
         self.rates: list[Any] = []
         self._indices: dict[int, int] = {}
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether it is known beforehand that the states come to an end."""
+        return bool(self.ranges) and None not in self.ranges
+
     @abstractmethod
     def steps(self, state: State) -> list[Step]:
         """List the steps from one state. Their order decides that of the states."""
 
-    def successors(self, frontier: Sequence[State], most: float) -> Steps:
-        """Return the steps from the first states of a frontier; at least from one.
+    def successors(self, frontier: Frontier) -> list[Moves]:
+        """Return the steps from many states. Those of each must come in the order of `steps`.
 
-        Before the last state that it takes, there must be no more than `most` steps.
+        An error here only makes the explorer take these states singly.
         """
-        counts, steps = [], []
-        for state in frontier:
-            steps += (own := self.steps(state))
-            counts.append(len(own))
-            if len(steps) > most:
-                break
-        targets, rates, actions = zip(*steps, strict=True) if steps else ((), (), ())
-        return counts, targets, rates, actions
+        raise NotImplementedError
 
     def rate_index(self, rate: Any) -> int:
         """Return the index of a rate in `rates`, or -1 for zero. Rates differ by identity."""
@@ -63,6 +66,13 @@ class TransitionSystem(ABC):
     def check(self, graph: StateGraph) -> None:
         """Refuse to go on from what has been explored so far."""
         check_size(len(graph.states), len(graph.targets), self.max_states)
+
+    def too_large(self, graph: StateGraph, most: float) -> LimitError:
+        """Make the error for a system that may have no end."""
+        return LimitError(
+            f"the {self.noun} is past the limit of {most:,} {self.unit} that are found one at a "
+            "time, and may be unbounded; max_states raises the limit"
+        )
 
     def count_states(self, actions: Sequence[int]) -> int:
         """Return a lower bound on the states that some of the actions reach by themselves."""

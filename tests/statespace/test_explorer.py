@@ -3,13 +3,11 @@
 import itertools
 import random
 
-import numpy as np
 import pytest
 
 import symavail as sa
 from symavail.statespace.explorer import explore
 from symavail.statespace.rules import RuleSystem
-from symavail.statespace.system import TransitionSystem
 
 
 def plain_search(starts, rule):
@@ -32,13 +30,10 @@ def random_rule(seed):
     return chance.sample(range(size), 3), rows.__getitem__
 
 
-@pytest.mark.parametrize("frontier_size", [1, 7, 1000])
-def test_the_order_is_breadth_first_for_any_frontier(frontier_size):
+def test_the_order_is_breadth_first():
     for seed in range(40):
         starts, rule = random_rule(seed)
-        system = RuleSystem(starts, rule, 1000)
-        system.frontier_size = frontier_size
-        graph = explore(system)
+        graph = explore(RuleSystem(starts, rule, 1000))
         assert (graph.states, list(graph.transitions())) == plain_search(starts, rule)
         rows = [(i, *step) for i in range(len(graph.states)) for step in graph.steps_from(i)]
         assert rows == list(graph.steps())
@@ -68,29 +63,3 @@ def test_the_path_to_the_last_state_of_a_sample():
     graph = explore(RuleSystem([0], tree, 1000), enough=126)
     assert graph.states[-1] == 126
     assert [state for state, _ in graph.path_to_last()] == [0, 2, 6, 14, 30, 62]
-
-
-class Bits(TransitionSystem):
-    """Components that fail and are repaired, packed into an integer and expanded in arrays."""
-
-    frontier_size, frontiers = 10_000, 0
-
-    def __init__(self, size):
-        super().__init__([0], 10_000)
-        self.size, self.rates[:] = size, ["lambda", "mu"]
-
-    def steps(self, state):
-        return [(state ^ 1 << k, state >> k & 1, k) for k in range(self.size)]
-
-    def successors(self, frontier, most):
-        self.frontiers += 1
-        states, actions = np.array(frontier[: most // self.size + 1])[:, None], np.arange(self.size)
-        columns = states ^ 1 << actions, states >> actions & 1, 0 * states + actions
-        return [self.size] * len(states), *(x.ravel().tolist() for x in columns)
-
-
-def test_a_system_that_works_on_arrays():
-    graph = explore(system := Bits(9))
-    assert 0 < system.frontiers < 10
-    expected = plain_search([0], lambda x: [(y, system.rates[r]) for y, r, _ in system.steps(x)])
-    assert (graph.states, list(graph.transitions())) == expected

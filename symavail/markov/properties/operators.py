@@ -11,6 +11,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import Final
 
 import sympy
@@ -23,13 +25,14 @@ from symavail.expressions.syntax import refuse
 from symavail.expressions.tree import Expression
 from symavail.formula.guards import guard_expression
 from symavail.markov.definition import Definition
-from symavail.markov.measures import Measure, Result, Solver, States, check_measure
+from symavail.markov.measures import Measure, Result, Solver, States, check_measure, split_reward
 from symavail.markov.properties import recipes
 from symavail.markov.properties.bounds import possible_outcomes
 from symavail.markov.properties.syntax import Bound, Path, Query
 from symavail.markov.properties.vanishing import MarkingTest, StoppedChain, marking_test
 from symavail.markov.starts import from_any_start, long_run_solver
 from symavail.markov.time_measures import IndicatorReward, MeanInTime, Span, StateReward
+from symavail.solvers.graph import Column
 from symavail.solvers.occupancy import Method
 
 INITIAL: Final = -1
@@ -107,9 +110,8 @@ class NextStep:
         definition, goal = self.definition, self.goal
         sources = definition.initial if INITIAL in starts else starts
         rates: defaultdict[tuple[int, bool], list[Node]] = defaultdict(list)
-        for source, target, rate in definition.transitions:
-            if source in sources:
-                rates[source, target in goal].append(definition.rate(rate))
+        for source, target, rate in definition.leaving(sources):
+            rates[source, target in goal].append(definition.rate(rate))
         chances = {
             i: Deferred(recipes.next_step_probability, (i in goal,)).of(
                 total(rates[i, True]), total(rates[i, False])
@@ -126,7 +128,7 @@ class NextStep:
         values = self.values(starts)
         found = dict(zip(values, substitute(list(values.values())), strict=True))
         if INITIAL in starts:
-            opposite = replace(self, goal=frozenset(range(len(self.definition.states))) - self.goal)
+            opposite = replace(self, goal=self.definition.space.every() - self.goal)
             [rest] = substitute([opposite.values(starts)[INITIAL]])
             return {INITIAL: (found[INITIAL] is not ZERO, rest is not ZERO)}
         return {i: (x is not ZERO, x is not ONE) for i, x in found.items()}
@@ -148,7 +150,7 @@ class Operators:
     ) -> None:
         self._given, self._definition = definition, from_any_start(definition)
         self._compiler, self._method, self._states, self._time = compiler, method, states, time
-        self._every = frozenset(range(len(definition.states)))
+        self._every = definition.space.every()
 
     def measure(self, query: Query, is_initial: bool) -> QueryMeasure:
         """Make what an operator asks of its body. `is_initial` if that is at the model's start."""
@@ -166,12 +168,11 @@ class Operators:
         chain: StoppedChain,
         solve: Callable[..., Result],
         *options: States,
-        reward: dict[int, Node] | None = None,
+        reward: Column | None = None,
     ) -> ChainMeasure:
-        measure = Measure(
-            solve, (*options, self._method), None if reward is None else tuple(reward)
-        )
-        node = measure.of(chain.definition.solver, *(reward or {}).values())
+        rewarded, amounts = (None, ()) if reward is None else split_reward(reward)
+        measure = Measure(solve, (*options, self._method), rewarded)
+        node = measure.of(chain.definition.solver, *amounts)
         return ChainMeasure(check_measure(node, self._method), chain)
 
     def _long_run(
@@ -179,7 +180,7 @@ class Operators:
         is_initial: bool,
         solve: Callable[..., Result],
         *options: States,
-        reward: dict[int, Node] | None = None,
+        reward: Column | None = None,
     ) -> ChainMeasure:
         solved = self._measure(StoppedChain(self._definition), solve, *options, reward=reward)
         solver = long_run_solver(self._given if is_initial else self._definition)
@@ -219,8 +220,9 @@ class Operators:
         if (kind, bound and bound.relation) not in (("C", "<="), ("C", "<"), ("I", "=")):
             raise refuse(body, "expected S, C, C<=t, I=t or F")
         span: Span = "total" if kind == "C" else "instant"
-        measure = MeanInTime(StateReward(tuple(reward)), self._method, span)
-        return self._in_time(chain, measure, self._window(bound)[1], *reward.values())
+        rewarded, amounts = tuple(reward), reward.values()
+        measure = MeanInTime(StateReward(rewarded), self._method, span)
+        return self._in_time(chain, measure, self._window(bound)[1], *amounts)
 
     def _reward_name(self, query: Query) -> str:
         names = self._definition.reward_names()
@@ -253,7 +255,7 @@ class Operators:
         stops = self._every - goal if operator == "G" else self._every - allowed | goal
         stops, reached = chain.tangible(stops) | chain.vanishing, chain.tangible(goal)
         if operator != "G":
-            reached = reached.union(*map(chain.passing, arrives))
+            reached = reduce(or_, map(chain.passing, arrives), reached)
         within = MeanInTime(IndicatorReward(reached), self._method, stops=stops)
 
         def from_zero() -> ChainMeasure:
@@ -283,9 +285,9 @@ class Operators:
             return solved
         # A path that ends at once counts in a window from zero, and in no later one.
         at_once = chain.tangible(goal - allowed) | chain.vanishing
-        jumps = (goal - allowed).union(
-            [INITIAL] if at_once & chain.definition.initial.keys() else []
-        )
+        jumps = goal - allowed
+        if not at_once.isdisjoint(chain.definition.initial):
+            jumps |= {INITIAL}
         if not jumps:
             return solved
         return DiscontinuousMeasure(

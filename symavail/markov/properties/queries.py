@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -67,7 +66,7 @@ def translate(
     trees = (tree, *compiler.vocabulary.formulas.values())
     has_deadlocks = any("deadlock" in label for x in trees for label in labels_in(x))
     if translator.comparisons or translator.is_filtered or has_deadlocks:
-        rates = list(dict.fromkeys(rate for _, _, rate in definition.transitions))
+        rates = definition.rates()
         again = (_RetranslateAlways if translator.comparisons else _RetranslateAtZero)(
             definition, replace(compiler, labelled=None).fresh(), tree, method, rates, scope.symbols
         )
@@ -102,8 +101,7 @@ class _RetranslateAtZero(Recipe):
         gone = {rate for rate, node in zip(self.rates, args[1:], strict=False) if node is ZERO}
         if not gone and not self.needs_values:
             return args[0]
-        rest = copy(self.definition)
-        rest.transitions = [x for x in rest.transitions if x[2] not in gone]
+        rest = self.definition.without(gone)
         compiler = replace(self.compiler, labelled=partial(labelled_states, rest)).fresh()
         values = dict(zip(self.symbols, args[1 + len(self.rates) :], strict=True))
         translator = Translator(

@@ -76,7 +76,7 @@ class Translator:
     ) -> None:
         self._definition, self._compiler, self._values = definition, compiler, values
         self._open = replace(compiler, names=Namespace(definition.scope.symbols), _formulas={})
-        self._reached = reached or frozenset(range(len(definition.states)))
+        self._reached = reached or definition.space.every()
         self._operators = Operators(definition, compiler, method, self._states, self._time)
         self._has_several_starts = isinstance(definition, SeveralStarts)
         self.is_filtered, self.comparisons = False, 0
@@ -135,6 +135,8 @@ class Translator:
 
     def _holds(self, tree: Expression, starts: States) -> States:
         """Return the starts from which a condition holds."""
+        if not has_operator(tree) and INITIAL not in starts:
+            return satisfying(self._definition, self._compiler, tree, starts)
         if not has_operator(tree):
             code = self._compiler.condition(tree)
             return frozenset(i for i, x in self._on_states(tree, code, starts).items() if x)
@@ -213,7 +215,7 @@ class Translator:
                     values[i] = ONE if may_hold else ZERO
                 elif is_extreme:
                     values[i] = _BETWEEN
-        values |= operand.values(starts.difference(values))
+        values |= operand.values(starts - values.keys())
         return self._relate(values, relation, dict.fromkeys(starts, node))
 
     def _decide_comparison(self, tree: Comparison, starts: States) -> States:

@@ -17,11 +17,19 @@ Branch = tuple[sympy.Expr, tuple[tuple[int, Any], ...], int]
 """A rate, the new value for some positions of the state, and the line of the command."""
 
 
+class Command(NamedTuple):
+    """The source of a guard, and for each branch that of its rate and of some new values."""
+
+    guard: str
+    branches: list[tuple[str, dict[int, str]]]
+
+
 class LocalAction(NamedTuple):
     """One module's enabled branches for an action, and the variables that they read or write."""
 
     branches: Callable[[tuple[int, ...]], list[Branch]]
     footprint: set[int]
+    commands: list[Command]
 
 
 Synchronisation = tuple[LocalAction, ...]
@@ -38,8 +46,9 @@ def compile_module(
     compiler = compiler.renamed(module.renaming)
     known = compiler.vocabulary.variables
     sources, footprints = defaultdict(list), defaultdict[str, set[int]](set)
+    commands = defaultdict(list)
 
-    def compile_update(update: Tree, action: str) -> str:
+    def compile_update(update: Tree, action: str) -> dict[int, str]:
         changes = {}
         for primed, value in (x.children for x in update.children if not isinstance(x, str)):
             if (target := module.rename(primed[:-1].strip())) not in known:
@@ -55,24 +64,28 @@ def compile_module(
                 raise refuse(primed, cause)
             code = changes[position] = compiler.fixed(value, boolean)
             footprints[action] |= {position, *code.positions}
-        return "".join(f"({position}, {code.source})," for position, code in changes.items())
+        return {position: code.source for position, code in changes.items()}
 
     for opening, label, guard, *body in (command.children for command in module.commands):
-        branches, action = [], module.rename(label or "")
+        branches, parts, action = [], [], module.rename(label or "")
         for branch in body[::2]:
             rate, update = branch.children if branch.data == "branch" else (None, branch)
-            amount = compiler.refer(sympy.S.One)
+            amount, code = compiler.refer(sympy.S.One), Code("1")
             if rate is not None:
                 code = compiler.number(rate)
                 amount = _compile_rate(code, compiler)
                 footprints[action] |= code.positions
-            branches.append(f"({amount}, ({compile_update(update, action)}), {opening.line}),")
+            parts.append((code.source, changes := compile_update(update, action)))
+            listed = "".join(f"({position}, {source})," for position, source in changes.items())
+            branches.append(f"({amount}, ({listed}), {opening.line}),")
         test = compiler.fixed(guard, True)
         footprints[action] |= test.positions
         sources[action].append(f"*(({' '.join(branches)}) if {test.source} else ())")
+        commands[action].append(Command(test.source, parts))
+    functions = {action: compiler.function(f"[{', '.join(x)}]") for action, x in sources.items()}
     return {
-        action: [(LocalAction(compiler.function(f"[{', '.join(x)}]"), footprints[action]),)]
-        for action, x in sources.items()
+        action: [(LocalAction(function, footprints[action], commands[action]),)]
+        for action, function in functions.items()
     }
 
 

@@ -1,18 +1,28 @@
 """The transition system of a PRISM model. The rates of synchronised commands multiply."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cache
 from operator import mul
+from typing import TYPE_CHECKING
 
 import sympy
 
+from symavail.caching import cached_property
 from symavail.errors import InputError, SymavailError, shorten
 from symavail.expressions.arithmetic import whole
+from symavail.expressions.compiler import Compiler
 from symavail.readwrite.prism.commands import Branch, Synchronisation
 from symavail.readwrite.prism.variables import Variable
 from symavail.statespace.explorer import SAMPLE, explore
 from symavail.statespace.system import Step, TransitionSystem
+
+if TYPE_CHECKING:
+    from symavail.readwrite.prism.frontiers import FrontierSteps
+    from symavail.statespace.moves import Moves
+    from symavail.statespace.packing import Frontier
 
 State = tuple[int, ...]
 
@@ -25,6 +35,7 @@ class PrismSystem(TransitionSystem):
         initial: Sequence[State],
         ways: Sequence[Synchronisation],
         variables: Sequence[Variable],
+        compiler: Compiler,
         max_states: float,
     ) -> None:
         super().__init__(initial, max_states)
@@ -34,7 +45,8 @@ class PrismSystem(TransitionSystem):
             (action, first.branches, [x.branches for x in others])
             for action, (first, *others) in enumerate(ways)
         ]
-        self._times = cache(mul)
+        self._times, self._compiler = cache(mul), compiler
+        self.ranges = [x.range for x in variables]
 
     def steps(self, state: State) -> list[Step]:
         """Combine the enabled commands of the modules that move together."""
@@ -63,10 +75,25 @@ class PrismSystem(TransitionSystem):
             raise type(cause)(f"{cause}, in the state ({shorten(values, 200)})") from None
         return steps
 
+    def successors(self, frontier: Frontier) -> list[Moves]:
+        """Do the same for many states."""
+        moves = (self._in_arrays.moves(frontier, way, k) for k, way in enumerate(self._ways))
+        return [part for parts in moves for part in parts]
+
+    @cached_property
+    def _in_arrays(self) -> FrontierSteps:
+        from symavail.readwrite.prism.frontiers import FrontierSteps  # NumPy is slow to import.
+
+        return FrontierSteps(self, self._variables, self._compiler.on_arrays())
+
     def count_states(self, actions: Sequence[int]) -> int:
         """Count a sample of the states that some actions reach from the first one."""
         part = PrismSystem(
-            [self._first], [self._ways[k] for k in actions], self._variables, math.inf
+            [self._first],
+            [self._ways[k] for k in actions],
+            self._variables,
+            self._compiler,
+            math.inf,
         )
         return len(explore(part, SAMPLE).states)
 

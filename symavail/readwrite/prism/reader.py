@@ -1,7 +1,9 @@
 """Turn a PRISM model into a chain whose states, labels and names properties can use."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import sympy
 
@@ -9,6 +11,7 @@ from symavail.errors import InputError, located
 from symavail.expressions.compiler import Compiler, Vocabulary, safely
 from symavail.expressions.syntax import Tree, names_in, refuse
 from symavail.markov.chain import MarkovChain, definition_of
+from symavail.markov.definition import Transition
 from symavail.markov.starts import equal_weights, leave_start_open
 from symavail.readwrite.declarations import deciding_names, resolve
 from symavail.readwrite.options import Options
@@ -19,6 +22,7 @@ from symavail.readwrite.prism.rewards import RewardStructure
 from symavail.readwrite.prism.variables import Variable, initial_states, is_boolean, read_variable
 from symavail.readwrite.text import stated_time_unit
 from symavail.statespace.explorer import explore
+from symavail.statespace.states import Selection
 from symavail.statespace.valuations import valuation_type
 
 
@@ -50,26 +54,23 @@ def read_prism(text: str, options: Options) -> MarkovChain:
     ]
     if len({structure.name for structure in rewards}) < len(rewards):
         raise InputError("two reward structures have the same name")
-    tests = {
-        name: compiler.function(compiler.fixed(x, True).source)
-        for name, x in program.labels.items()
-    }
+    tests = {name: compiler.fixed(x, True).source for name, x in program.labels.items()}
 
     starts = _initial_states(program, variables, compiler, options.max_states)
     ways = [way for action in actions for way in actions[action]]
     names = [action for action in actions for _ in actions[action]]
-    graph = explore(PrismSystem(starts, ways, variables, options.max_states))
-    states = graph.states
+    graph = explore(PrismSystem(starts, ways, variables, compiler, options.max_states))
+    transitions, states, select = _parts(graph, tuple(words.variables), compiler)
     labels = {}
     for name, test in tests.items():
         with located(f"the label {name!r}"):
-            labels[name] = safely(list, filter(test, states))
+            labels[name] = safely(select, test)
     impulses = ((x.name, x.transition_rewards(graph, names)) for x in rewards)
     chain = MarkovChain(
-        graph.transitions(),
+        transitions,
         initial=equal_weights(starts),
-        states=map(valuation_type(tuple(words.variables)), states),
-        state_rewards={x.name: x.state_rewards(states) for x in rewards},
+        states=states,
+        state_rewards={x.name: x.state_rewards(graph) for x in rewards},
         transition_rewards={name: table for name, table in impulses if table},
         defaults=defaults,
         labels=labels,
@@ -80,6 +81,19 @@ def read_prism(text: str, options: Options) -> MarkovChain:
     definition_of(chain).add_names(compiler.vocabulary, symbols, {}, None)
     leave_start_open(definition_of(chain))
     return chain
+
+
+def _parts(
+    graph: Any, names: tuple[str, ...], compiler: Compiler
+) -> tuple[Iterable[Transition], Iterable[Any], Callable[[str], Selection]]:
+    """Return a chain's transitions, its states, and what finds those that pass a compiled test."""
+    if not graph.is_packed:
+        states = map(valuation_type(names), graph.states)
+        return graph.transitions(), states, lambda x: [*filter(compiler.function(x), graph.states)]
+    from symavail.markov.tables import PackedSpace, Transitions, Valuations
+
+    space = PackedSpace(Valuations(graph.states, names, True))
+    return Transitions.of(graph), space, partial(space.where, compiler)
 
 
 def _positions(owners: dict[str | None, Module], program: Program) -> dict[str, tuple[int, bool]]:

@@ -1,20 +1,34 @@
 """The reward structures of a PRISM model."""
 
+from __future__ import annotations
+
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, partial
 from operator import add
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
 
 from symavail.errors import located, unknown
-from symavail.expressions.compiler import Compiler, safely
+from symavail.expressions.compiler import Compiler, as_amount, safely
 from symavail.expressions.syntax import Tree, place, refuse
-from symavail.markov.composition import mean_earning
+from symavail.markov.naming import mean_earning
 from symavail.readwrite.prism.exploration import State
 from symavail.statespace.graph import StateGraph
 
-_Item = tuple[Callable[[State], bool], Callable[[State], sympy.Expr]]
+if TYPE_CHECKING:
+    from symavail.expressions.arrays import Array
+    from symavail.markov.tables import StateTable
+    from symavail.statespace.packing import Frontier
+
+
+class _Item(NamedTuple):
+    """A guard and an amount, as functions of a state and as source."""
+
+    test: Callable[[State], bool]
+    amount: Callable[[State], sympy.Expr]
+    sources: tuple[str, str]
 
 
 class RewardStructure:
@@ -27,24 +41,28 @@ class RewardStructure:
         self.name: str = heading.partition('"')[2][:-1] or str(number)
         self._place = f"{place(heading)}: the reward {self.name!r}"
         self._items: defaultdict[str | None, list[_Item]] = defaultdict(list)
-        self._plus = cache(add)
+        self._plus, self._compiler = cache(add), compiler
         for opening, action, guard, amount in (item.children for item in items):
             if action is not None and action not in actions:
                 raise refuse(action, str(unknown("action", str(action), filter(None, actions))))
-            test = compiler.function(compiler.fixed(guard, True).source)
+            test, code = compiler.fixed(guard, True).source, compiler.number(amount)
             self._items[opening and str(action or "")].append(
-                (test, compiler.amount(compiler.number(amount)))
+                _Item(compiler.function(test), compiler.amount(code), (test, code.source))
             )
 
-    def state_rewards(self, states: Sequence[State]) -> dict[State, sympy.Expr]:
+    def state_rewards(self, graph: StateGraph) -> Mapping[Any, sympy.Expr]:
         """Return what each state earns per unit of time."""
         with located(self._place):
-            return {x: safely(self._reward, None, x) for x in states} if None in self._items else {}
+            if graph.is_packed:
+                return self._in_arrays(graph, {None: None})
+            return {x: safely(self._reward, None, x) for x in graph.states if None in self._items}
 
     def transition_rewards(
         self, graph: StateGraph, actions: Sequence[str]
-    ) -> dict[tuple[State, State], sympy.Expr]:
+    ) -> Mapping[Any, sympy.Expr]:
         """Return what each pair of states earns; parallel steps earn their weighted mean."""
+        if graph.is_packed:
+            return self._of_arcs(graph, actions)
         ways, states = defaultdict(list), graph.states
         rewarded = {k for k, action in enumerate(actions) if action in self._items}
         pairs = {(i, j) for i, j, _, k in graph.steps() if k in rewarded} if rewarded else ()
@@ -57,7 +75,48 @@ class RewardStructure:
 
     def _reward(self, action: str | None, state: State) -> sympy.Expr:
         earned = zero = sympy.S.Zero
-        for test, amount in self._items.get(action, ()):
+        for test, amount, _ in self._items.get(action, ()):
             if test(state):
                 earned = amount(state) if earned is zero else self._plus(earned, amount(state))
         return earned
+
+    def _of_arcs(self, graph: StateGraph, actions: Sequence[str]) -> Mapping[Any, sympy.Expr]:
+        import numpy as np
+
+        from symavail.markov.tables import ArcTable, Transitions
+
+        transitions, steps = Transitions.of(graph), np.asarray(graph.actions)
+        arcs = {
+            name: np.array([x == name for x in actions], bool)[steps].nonzero()[0]
+            for name in self._items
+            if name is not None
+        }
+        if not arcs:
+            return {}
+        with located(self._place):
+            earned = self._in_arrays(graph, {x: transitions.sources(arcs[x]) for x in arcs})
+        every = np.concatenate([*arcs.values()]).astype(np.min_scalar_type(len(steps)))
+        return ArcTable(transitions, every, earned)
+
+    def _in_arrays(self, graph: Any, states: Mapping[Any, Array | None]) -> StateTable:
+        """Find what each action earns in some states, or in all, and join the results."""
+        import numpy as np
+
+        from symavail.expressions.arrays import Tabulated
+        from symavail.markov.tables import Amounts, StateTable
+
+        arrays, amounts = self._compiler.on_arrays(), Amounts()
+        plus = Tabulated(lambda a, b: amounts.kind(amounts[a] + amounts[b]))
+
+        def kind(value: Any) -> int:
+            return amounts.kind(as_amount(value))
+
+        def earned(action: str | None, chunk: Frontier) -> Array:
+            kinds = np.zeros(len(chunk), np.int32)
+            for test, amount in (item.sources for item in self._items.get(action, ())):
+                if len(rows := arrays.holds(test, chunk).nonzero()[0]):
+                    kinds[rows] = plus(kinds[rows], arrays.mapped(amount, chunk.subset(rows), kind))
+            return kinds
+
+        parts = [safely(graph.states.map, partial(earned, x), states[x]) for x in states]
+        return StateTable(np.concatenate(parts), list(amounts))

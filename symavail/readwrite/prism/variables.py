@@ -24,6 +24,13 @@ class Variable:
     high: float
     initial: int
 
+    @property
+    def range(self) -> tuple[int, int] | None:
+        """The least and the most that it may be, unless it is a plain ``int``."""
+        if isinstance(self.initial, bool):
+            return 0, 1
+        return None if self.high == math.inf else (int(self.low), int(self.high))
+
 
 def is_boolean(declaration: Tree) -> bool:
     """Tell whether a declaration is that of a Boolean variable."""
