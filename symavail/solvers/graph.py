@@ -1,14 +1,24 @@
 """The transition graph of a chain: what is reachable, and which classes are closed."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 from symavail.algebra.circuit import Node
+
+if TYPE_CHECKING:
+    from symavail.solvers.arrays import ArrayColumn, ArrayRates
 
 Rates = dict[int, dict[int, Node]]
 """``rates[i][j]`` is the rate from i to j. Every state has a row; none holds a zero or a loop."""
 
 Column = dict[int, Node]
 """A number for each state; a state that is absent has zero."""
+
+# NumPy is slow to import, so a small chain is told from a large one by being a dict.
+AnyRates: TypeAlias = "Rates | ArrayRates"
+AnyColumn: TypeAlias = "Column | ArrayColumn"
 
 
 def reachable(rates: Rates, sources: Iterable[int]) -> Rates:

@@ -19,7 +19,7 @@ from symavail.algebra.rational import Ratio
 from symavail.errors import ExpansionError, LimitError
 from symavail.solvers.elimination import Elimination
 from symavail.solvers.numeric import exponential
-from symavail.solvers.numeric.problem import UNIT, Form, Problem
+from symavail.solvers.numeric.problem import UNIT, Form, Problem, forms_of
 
 _SOURCE, _SINK = -1, -2
 _ONE: Form = ((UNIT, fmpq(1)),)
@@ -131,7 +131,7 @@ class mean_at_time(Transformable):
         """Return the chance of the other states, if this is the chance of some."""
         problem, *rest = self.args
         generator, start, reward, order, _ = problem.__getnewargs__()
-        if order or generator.derivatives or set(reward.values()) != {_ONE} or not self._is_whole():
+        if order or generator.derivatives or forms_of(reward) != [_ONE] or not self._is_whole():
             return None
         others = {state: _ONE for state in range(generator.size) if state not in reward}
         return mean_at_time(Problem(generator, start, others, 0), *rest)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from hashlib import blake2b
-from typing import Any, Final, TypeVar
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 from flint import fmpq
 
@@ -12,12 +13,19 @@ from symavail.algebra.circuit import ADD, CONSTANT, DIV, GUARD, MUL, Node
 from symavail.algebra.fingerprint import fingerprint
 from symavail.algebra.templates import DataArgument
 from symavail.caching import cached_property
-from symavail.solvers.graph import Column, Rates
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+    from scipy.sparse import csr_array
+
+    from symavail.solvers.graph import AnyColumn, AnyRates
 
 Form = tuple[tuple[int, fmpq], ...]
 """Σ coefficient · argument[slot], as pairs of a slot and its coefficient."""
 
-Vector = dict[int, Form]
+Vector = Mapping[int, Form]
+"""A dict or, on a large chain, an `array_problem.ArrayVector`."""
 
 UNIT: Final = -1  # the slot of a constant term
 COUPLING: Final = -2  # the slot of the arcs that a derivative adds; it is 1 unless rescaled
@@ -87,9 +95,9 @@ class Generator:
         self._kept: dict[Hashable, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kept": {}}
+        return {k: x for k, x in vars(self).items() if k != "rows"} | {"_kept": {}}
 
-    @property
+    @cached_property
     def rows(self) -> list[dict[int, int]]:
         """The arcs out of each state."""
         return self._table[0]
@@ -98,6 +106,31 @@ class Generator:
     def forms(self) -> list[Form]:
         """The distinct rates."""
         return self._table[1]
+
+    @cached_property
+    def offsets(self) -> NDArray[np.int64]:
+        """Where each row starts among the `targets` and the `kinds`, and where the last ends."""
+        import numpy as np  # It is slow to import.
+
+        return np.cumsum([0, *map(len, self.rows)], dtype=np.int64)
+
+    @cached_property
+    def targets(self) -> NDArray[np.int32]:
+        """The state that each arc leads to."""
+        return _indices(chain.from_iterable(self.rows))
+
+    @cached_property
+    def kinds(self) -> NDArray[np.int32]:
+        """The number of each arc's form."""
+        return _indices(chain.from_iterable(row.values() for row in self.rows))
+
+    def matrix(self, rates: NDArray[np.float64]) -> csr_array:
+        """Return the rates between different states, given the value of each form."""
+        from scipy.sparse import csr_array
+
+        # SciPy sorts the targets in place, and takes the type of index that the offsets have.
+        parts = rates[self.kinds], self.targets.copy(), self.offsets.astype(self.targets.dtype)
+        return csr_array(parts, shape=(self.size, self.size))
 
     @property
     def underived(self) -> Generator:
@@ -191,7 +224,7 @@ class Problem(DataArgument):
         cls, generator: Generator, start: Vector, reward: Vector, order: int, forward: bool = False
     ) -> Problem:
         """Make the problem, which equals any other of the same content."""
-        content = generator.digest, sorted(start.items()), sorted(reward.items()), order
+        content = generator.digest, _content(start), _content(reward), order
         self: Problem = super().__new__(cls, f"chain{generator.size}_{_digest(content)}")
         self.generator, self.start, self.reward, self.order = generator, start, reward, order
         self.forward = forward
@@ -205,7 +238,7 @@ class Problem(DataArgument):
         generator, start, reward, *rest = self.__getnewargs__()
         parts = []
         if slot in generator.slots:
-            moved = {generator.size + state: form for state, form in reward.items()}
+            moved = _shifted(reward, generator.size)
             parts.append(Problem(Slope(generator, slot), start, moved, *rest))
         if change := _slopes(start, slot):
             parts.append(Problem(generator, change, reward, *rest))
@@ -217,25 +250,42 @@ class Problem(DataArgument):
 class RateTable:
     """A chain's rates as a `Generator`, with the circuits that its forms refer to."""
 
-    def __init__(self, rates: Rates) -> None:
+    def __init__(self, rates: AnyRates) -> None:
         self._arguments = Arguments()
-        self._number = {state: index for index, state in enumerate(rates)}
         forms: dict[Form, int] = {}
-        distinct = dict.fromkeys(rate for row in rates.values() for rate in row.values())
-        kinds = {x: forms.setdefault(self._arguments.form(x), len(forms)) for x in distinct}
-        rows = [{self._number[j]: kinds[x] for j, x in row.items()} for row in rates.values()]
-        self._generator = Generator(rows, list(forms))
+
+        def kind(rate: Node) -> int:
+            return forms.setdefault(self._arguments.form(rate), len(forms))
+
+        self._number: Mapping[int, int] | range
+        if isinstance(rates, dict):
+            self._number = number = {state: index for index, state in enumerate(rates)}
+            distinct = dict.fromkeys(rate for row in rates.values() for rate in row.values())
+            kinds = {rate: kind(rate) for rate in distinct}
+            rows = [{number[j]: kinds[x] for j, x in row.items()} for row in rates.values()]
+            self._generator = Generator(rows, list(forms))
+        else:
+            from symavail.solvers.numeric.array_problem import ArrayGenerator
+
+            self._number, new = range(len(rates)), _indices(map(kind, rates.nodes))
+            of_arcs = rates.kinds if len(forms) == len(new) else new[rates.kinds]
+            self._generator = ArrayGenerator(rates.offsets, rates.targets, of_arcs, list(forms))
 
     def problem(
-        self, start: Column, reward: Column, order: int = 0, forward: bool = False
+        self, start: AnyColumn, reward: AnyColumn, order: int = 0, forward: bool = False
     ) -> tuple[Problem, list[Node]]:
         """Return a problem on this chain, and its arguments."""
         arguments = Arguments(self._arguments)
-        first, last = (
-            {self._number[i]: arguments.form(x) for i, x in column.items() if i in self._number}
-            for column in (start, reward)
-        )
+        first, last = self._vector(start, arguments), self._vector(reward, arguments)
         return Problem(self._generator, first, last, order, forward), arguments.nodes
+
+    def _vector(self, column: AnyColumn, arguments: Arguments) -> Vector:
+        if isinstance(column, dict) or isinstance(self._number, dict):
+            number = self._number
+            return {number[i]: arguments.form(x) for i, x in column.items() if i in number}
+        from symavail.solvers.numeric.array_problem import ArrayVector
+
+        return ArrayVector(column.kinds, [(), *map(arguments.form, column.nodes[1:])])
 
 
 def values_of(vector: Vector, slots: Sequence[_Number], zero: _Number) -> dict[int, _Number]:
@@ -245,9 +295,51 @@ def values_of(vector: Vector, slots: Sequence[_Number], zero: _Number) -> dict[i
     return {state: values[id(form)] for state, form in vector.items()}
 
 
-def _slopes(vector: Mapping[int, Form], slot: int) -> Vector:
-    slopes = {id(x): ((UNIT, c),) for x in vector.values() if (c := slope_of(x, slot))}
-    return {state: slopes[id(form)] for state, form in vector.items() if id(form) in slopes}
+def forms_of(vector: Any) -> list[Form]:
+    """List the distinct forms of a vector."""
+    return list(dict.fromkeys(vector.values() if isinstance(vector, dict) else vector.forms[1:]))
+
+
+def dense(vector: Any, size: int, value: Callable[[Form], float]) -> NDArray[np.float64]:
+    """Return a vector as an array of doubles, with each distinct form evaluated once."""
+    import numpy as np
+
+    result = np.zeros(size)
+    if isinstance(vector, dict):
+        values = {form: value(form) for form in forms_of(vector)}
+        result[list(vector)] = [values[form] for form in vector.values()]
+    else:
+        amounts = np.array([0.0, *map(value, vector.forms[1:])])
+        result[vector.first : vector.first + len(vector.kinds)] = amounts[vector.kinds]
+    return result
+
+
+def _indices(numbers: Iterable[int]) -> NDArray[np.int32]:
+    import numpy as np
+
+    return np.fromiter(numbers, np.int32)
+
+
+def _content(vector: Any) -> object:
+    if isinstance(vector, dict):
+        return sorted(vector.items())
+    return vector.pattern, vector.forms, vector.first
+
+
+def _shifted(vector: Any, by: int) -> Any:
+    return (
+        {by + i: x for i, x in vector.items()} if isinstance(vector, dict) else vector.shifted(by)
+    )
+
+
+def _slopes(vector: Any, slot: int) -> Any:
+    def slope(form: Form) -> Form:
+        return ((UNIT, c),) if (c := slope_of(form, slot)) else ()
+
+    if not isinstance(vector, dict):
+        return vector.mapped(slope)
+    slopes = {key: slope(form) for key, form in {id(x): x for x in vector.values()}.items()}
+    return {state: slopes[id(form)] for state, form in vector.items() if slopes[id(form)]}
 
 
 def _digest(content: object) -> str:
