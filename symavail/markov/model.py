@@ -22,7 +22,15 @@ from symavail.formula.hazards import clock_in
 from symavail.formula.times import InTime
 from symavail.formula.values import Scope, Values
 from symavail.markov.definition import Definition
-from symavail.markov.measures import Measure, Result, Solver, check_measure, check_method
+from symavail.markov.measures import (
+    Measure,
+    Result,
+    Solver,
+    States,
+    check_measure,
+    check_method,
+    split_reward,
+)
 from symavail.markov.probabilities import StateProbabilities
 from symavail.markov.starts import SeveralStarts, long_run_solver, needs_one_start, started_in
 from symavail.markov.time_measures import (
@@ -83,7 +91,7 @@ class MarkovModel(Model):
     @property
     def states(self) -> tuple[State, ...]:
         """The states, in the order of the rows of `generator`."""
-        return self._definition.states
+        return self._definition.all_states()
 
     @property
     def up(self) -> tuple[State, ...] | None:
@@ -102,7 +110,9 @@ class MarkovModel(Model):
         """The initial probabilities. It is an error to ask this of several initial states."""
         if isinstance(self._definition, SeveralStarts):
             raise needs_one_start(len(self._definition.initial))
-        return {self.states[i]: chance for i, chance in self._definition.initial.items()}
+        return {
+            self._definition.states[i]: chance for i, chance in self._definition.initial.items()
+        }
 
     @property
     def generator(self) -> sympy.Matrix:
@@ -128,11 +138,14 @@ class MarkovModel(Model):
         >>> sa.library.load("two-state").with_up(["down"]).availability()
         lambda/(lambda + mu)
         """
-        definition, model = copy(self._definition), copy(self)
         with located("up"):
-            definition.up = definition.select(up)
+            return self._with_up(self._definition.select(up))
+
+    def _with_up(self, up: States) -> Self:
+        definition, model = copy(self._definition), copy(self)
+        definition.up = up
         if "up" in definition.labels:
-            definition.labels = definition.labels | {"up": definition.up}
+            definition.labels = definition.labels | {"up": up}
         model._definition = definition
         return model
 
@@ -153,14 +166,14 @@ class MarkovModel(Model):
         """
         definition = self._definition
         with located("initial"):
-            state = state_named(initial, self.states) if isinstance(initial, str) else initial
+            state = state_named(initial, definition.states) if isinstance(initial, str) else initial
             chosen = definition.select(state if isinstance(state, str) else [state])
             if len(chosen) > 1 and len(definition.initial) > 1:
-                chosen = chosen.intersection(definition.initial) or chosen
+                chosen = chosen & definition.initial.keys() or chosen
             if len(chosen) != 1:
                 raise InputError(f"{show(initial)} holds in {len(chosen):,} states; name one")
         chain = copy(self.to_chain())
-        chain._definition = started_in(definition, self.states[min(chosen)])
+        chain._definition = started_in(definition, definition.states[min(chosen)])
         return chain
 
     def stationary_distribution(self, *, method: Method = "auto") -> StateProbabilities:
@@ -428,18 +441,20 @@ class MarkovModel(Model):
 
     @count("states")
     def _count_states(self) -> int:
-        return len(self.states)
+        return len(self._definition.states)
 
     @measure("Probability", "probability:STATE")
     def _probability(self, state: str, t: object = None, *, method: Method = "auto") -> Formula:
-        found = state_named(state, self.states)
+        found = state_named(state, self._definition.states)
         if t is None:
             return self._of_state(Solver.probability, (), method, found)
         return self._at_time(t, method, found)
 
     @measure("Absorption probability", "absorption_probability:STATE")
     def _absorption_probability(self, state: str, *, method: Method = "auto") -> Formula:
-        return self.absorption_probabilities(method=method)[state_named(state, self.states)]
+        return self.absorption_probabilities(method=method)[
+            state_named(state, self._definition.states)
+        ]
 
     @property
     def _scope(self) -> Scope:
@@ -451,9 +466,11 @@ class MarkovModel(Model):
             return super()._summary(request)
         values, digits, method, t, when = request
         formulas = {}
-        for label, states in self.labels.items():
+        for label in self._definition.labels:
             title = f'S=? [ "{label}" ]' if t is None else f'P=? [ F={when} "{label}" ]'
-            formulas[title] = self.with_up(states).measure("availability", t, method=method)
+            formulas[title] = self._with_up(self._definition.labels[label]).measure(
+                "availability", t, method=method
+            )
         for name in self._definition.reward_names():
             title = name if name in self._definition.derived_rewards else f"reward_rate:{name}"
             formulas[title] = self.measure(f"reward_rate:{name}", t, method=method)
@@ -471,17 +488,17 @@ class MarkovModel(Model):
 
         return chain_derivation(self, layout)
 
-    def _up(self) -> frozenset[int]:
+    def _up(self) -> States:
         if self._definition.up is None:
             raise InputError(
                 "this measure needs the up states, and the model has none; see with_up or --up"
             )
         return self._definition.up
 
-    def _down(self) -> frozenset[int]:
-        return frozenset(range(len(self._definition.states))) - self._up()
+    def _down(self) -> States:
+        return self._definition.space.every() - self._up()
 
-    def _targets(self, targets: Selection | None) -> frozenset[int]:
+    def _targets(self, targets: Selection | None) -> States:
         if targets is None:
             solver: Solver = build([self._definition.solver])[0].data
             recurrent = solver.recurrent()
@@ -499,12 +516,13 @@ class MarkovModel(Model):
         reward: str | None = None,
     ) -> Node:
         column = None if reward is None else self._definition.reward(reward)
-        recipe = Measure(solve, (*options, method), None if column is None else tuple(column))
+        rewarded, amounts = (None, ()) if column is None else split_reward(column)
+        recipe = Measure(solve, (*options, method), rewarded)
         # Several initial states have a steady-state measure, if they all end alike.
         solver = (
             long_run_solver(self._definition) if solve in _LONG_RUN else self._definition.solver
         )
-        return check_measure(recipe.of(solver, *(column or {}).values()), method)
+        return check_measure(recipe.of(solver, *amounts), method)
 
     def _formula(self, circuit: Node, name: str) -> Formula:
         return from_circuit(circuit, self._definition.scope, name)
@@ -544,16 +562,13 @@ class MarkovModel(Model):
             return from_circuit(root, scope, name)
         return from_circuit(check_measure(recipe.of(time, solver, *amounts), method), scope, name)
 
-    def _share(
-        self, states: frozenset[int], span: Span, method: Method, t: object, name: str
-    ) -> Formula:
+    def _share(self, states: States, span: Span, method: Method, t: object, name: str) -> Formula:
         return self._in_time(MeanInTime(IndicatorReward(states), method, span), method, t, name)
 
     def _earned(self, reward: str, span: Span, method: Method, t: object, name: str) -> Formula:
-        column = self._definition.reward(reward)
-        return self._in_time(
-            MeanInTime(StateReward(tuple(column)), method, span), method, t, name, column.values()
-        )
+        rewarded, amounts = split_reward(self._definition.reward(reward))
+        recipe = MeanInTime(StateReward(rewarded), method, span)
+        return self._in_time(recipe, method, t, name, amounts)
 
     def _at_time(self, t: object, method: Method, state: State) -> Formula:
         recipe = ProbabilityInTime(

@@ -13,7 +13,7 @@ from symavail.algebra.circuit import INFINITY, ONE, ZERO, Node, variable
 from symavail.algebra.fingerprint import fingerprint
 from symavail.algebra.signs import signs
 from symavail.formula.times import InTime
-from symavail.markov.measures import Result, Solver, States
+from symavail.markov.measures import Result, Rewarded, Solver, States, join_reward
 from symavail.model.service import quotient
 from symavail.solvers.absorption import Absorption
 from symavail.solvers.decay import decay_rate
@@ -36,18 +36,18 @@ class IndicatorReward:
 
     def __call__(self, solver: Solver, amounts: Sequence[Node]) -> Column:
         """Return the reward."""
-        return dict.fromkeys(sorted(self.states), ONE)
+        return solver.indicator(self.states)
 
 
 @dataclass(frozen=True)
 class StateReward:
     """A reward in each of some states, whose amounts are a measure's further arguments."""
 
-    states: tuple[int, ...]
+    states: Rewarded
 
     def __call__(self, solver: Solver, amounts: Sequence[Node]) -> Column:
         """Return the reward."""
-        return dict(zip(self.states, amounts, strict=True))
+        return join_reward(self.states, amounts)
 
 
 @dataclass(frozen=True)
