@@ -56,6 +56,8 @@ class Mesh(NamedTuple):
     target: Hashable
     directed: bool
     order: tuple[Hashable, ...] = ()  # all the nodes
+    # If any are given, these must all be connected, or with directed links reached from the source.
+    terminals: tuple[Hashable, ...] = ()
 
 
 class Appearance(NamedTuple):
@@ -71,7 +73,7 @@ class Junction:
     """A gate over other blocks."""
 
     kind: str
-    argument: int
+    argument: Any
     inputs: tuple[Block, ...]
     look: Appearance = field(default_factory=Appearance)
 

@@ -19,7 +19,7 @@ from symavail.diagrams import measures
 from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
 from symavail.diagrams.crews import OwnChain, product_under
-from symavail.diagrams.gates import ALIAS, UNIT, VOTE
+from symavail.diagrams.gates import are_coherent
 from symavail.diagrams.integration.function import marked
 from symavail.diagrams.integration.onset import is_singular, limit_at_zero
 from symavail.diagrams.integration.recipe import Operation, in_time
@@ -123,7 +123,7 @@ def small_chain(closed: Flattened, opened: Callable[[], Flattened]) -> OwnChain 
 
 def is_coherent(structure: Structure) -> bool:
     """Tell a structure without negations."""
-    return all(gate.kind in (UNIT, ALIAS, VOTE) for gate in structure.gates)
+    return are_coherent(structure.gates)
 
 
 def _solved(units: Units, time: Node, repair: bool) -> Node:
