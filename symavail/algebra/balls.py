@@ -84,6 +84,10 @@ class BallFunction(sympy.Function):  # type: ignore[misc]
         """Evaluate on `doubles.Bounded` arrays, or return None."""
 
     @staticmethod
+    def estimate_in_pairs(*arguments: Any) -> Any:
+        """Evaluate on `pairs.Pair` arrays, or return None."""
+
+    @staticmethod
     def expand_in_series(terms: int, *arguments: Any) -> Any:
         """Evaluate on Arb's power series, or return None."""
 
