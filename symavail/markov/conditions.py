@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from symavail.errors import InputError, located, unknown
 from symavail.expressions.compiler import Compiler, Vocabulary, safely
 from symavail.expressions.names import is_name
 from symavail.expressions.syntax import parse_prism
 from symavail.expressions.tree import Expression
-from symavail.statespace.states import state_named
+from symavail.statespace.states import passing, state_named
 from symavail.statespace.valuations import Valuation
 
 if TYPE_CHECKING:
@@ -53,15 +53,9 @@ def satisfying(
     definition: Definition, compiler: Compiler, tree: Expression, among: States | None = None
 ) -> States:
     """Find the states in which a parsed condition holds, or those among some."""
-    source, states = compiler.condition(tree).source, definition.states
-    space: Any = definition.space
-    test, is_tuple = compiler.function(source), bool(compiler.vocabulary.variables)
+    test = compiler.condition(tree).source
     with located(tree.place):
-        if space.is_packed:
-            return safely(space.where, compiler, source, among)  # type: ignore[no-any-return]
-        numbers = range(len(states)) if among is None else sorted(among)
-        found = (i for i in numbers if test(tuple(states[i]) if is_tuple else (), i))
-        return frozenset(safely(list, found))
+        return safely(passing, definition.states, compiler, test, among)  # type: ignore[no-any-return]
 
 
 def labelled_states(definition: Definition, name: str) -> States:

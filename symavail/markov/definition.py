@@ -68,7 +68,7 @@ class Definition:
         # What a net or a PRISM file adds: names for conditions, the chain that stops in some of
         # the vanishing markings, and rewards that are found on demand.
         self.vocabulary: Any = None
-        self.stopped_between: Callable[[Callable[..., bool]], Definition | None] | None = None
+        self.stopped_between: Callable[[Any, str], Definition | None] | None = None
         self.derived_rewards: dict[str, Callable[[], Mapping[int, Any]]] = {}
         with located("up"):
             self.up = None if up is None else self.space.select(up)

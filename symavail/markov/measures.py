@@ -246,7 +246,7 @@ class Solver:
         )
 
     def _mask(self, states: States) -> Any:
-        from symavail.solvers.arrays import mask_of
+        from symavail.statespace.sets import mask_of
 
         return mask_of(states, len(self._rates))
 
@@ -260,7 +260,7 @@ class Solver:
 def _every_state(rates: Rates) -> States:
     if isinstance(rates, dict):
         return frozenset(rates)
-    from symavail.solvers.arrays import StateSet, mask_of
+    from symavail.statespace.sets import StateSet, mask_of
 
     return StateSet(~mask_of((), len(rates)))
 

@@ -91,7 +91,7 @@ def _restarted(state: int, solver: Node) -> Node:
 
 
 def _stopped_from(
-    between: Callable[[Any], Definition | None], state: State, stops: Any
+    between: Callable[..., Definition | None], state: State, *test: Any
 ) -> Definition | None:
-    stopped = between(stops)
+    stopped = between(*test)
     return stopped and started_in(stopped, state)

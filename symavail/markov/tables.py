@@ -21,10 +21,11 @@ from symavail.errors import unknown
 from symavail.expressions.arrays import Array, distinct
 from symavail.expressions.compiler import Compiler
 from symavail.markov.naming import mean_earning
-from symavail.solvers.arrays import ArrayColumn, StateSet, mask_of
+from symavail.solvers.arrays import ArrayColumn
 from symavail.statespace.graph import StateGraph
 from symavail.statespace.moves import pairs
 from symavail.statespace.packing import PackedStates
+from symavail.statespace.sets import StateSet, mask_of
 from symavail.statespace.states import Selection, State, StateSpace, unhashable
 from symavail.statespace.valuations import Valuation, valuation_type
 
@@ -106,12 +107,17 @@ class PackedSpace(StateSpace):
         """Return the numbers of all the states."""
         return StateSet(np.ones(len(self), bool))
 
-    def where(self, compiler: Compiler, source: str, among: Set[int] | None = None) -> StateSet:
-        """Find the states in which a compiled condition holds, or those among some."""
-        mask, arrays = np.zeros(len(self), bool), compiler.on_arrays()
-        numbers = None if among is None else mask_of(among, len(self)).nonzero()[0]
-        for states in self._states.packed.chunks(numbers):
-            mask[states.numbers] = arrays.holds(source, states)
+    def numbers_of(self, part: StateSpace) -> Sequence[int]:
+        """Return the number that each state of a part of this space has here."""
+        if not isinstance(part, PackedSpace):
+            return super().numbers_of(part)
+        packed = self._states.packed
+        return part._states.packed.map(lambda x: packed.add_all(x.words)).data
+
+    def renumbered(self, states: Set[int], numbers: Sequence[int]) -> StateSet:
+        """Return the set of ``numbers[i]`` for some states i."""
+        mask = np.zeros(len(self), bool)
+        mask[np.asarray(numbers)[mask_of(states, len(numbers))]] = True
         return StateSet(mask)
 
 
@@ -164,19 +170,20 @@ class Transitions(Sequence[Arc]):
 
     def examples(self) -> list[Arc]:
         """List the first arc with each value."""
-        return self.at(self._firsts)
+        return self.at(self.firsts)
 
     def replaced(self, values: Sequence[Any]) -> Transitions:
         """Return these arcs with a new value for each example."""
-        new = dict(zip(self.kinds[self._firsts].tolist(), values, strict=True))
+        new = dict(zip(self.kinds[self.firsts].tolist(), values, strict=True))
         # A value that no arc has gives way to one that some arc has.
         values = [new.get(k, values[0]) for k in range(len(self.values))] if new else []
         other = Transitions(self.offsets, self.targets, self.kinds, values)
-        other._firsts = self._firsts
+        other.firsts = self.firsts
         return other
 
     @cached_property
-    def _firsts(self) -> Array:
+    def firsts(self) -> Array:
+        """The first arc with each value."""
         return _firsts(self.kinds, len(self.values))
 
 
@@ -185,6 +192,13 @@ class StateTable(Mapping[int, Any]):
 
     def __init__(self, kinds: Array, amounts: Sequence[Any]) -> None:
         self.kinds, self.amounts = kinds.astype(np.min_scalar_type(len(amounts))), amounts
+
+    @classmethod
+    def of(cls, states: PackedStates, compiler: Compiler, source: str) -> StateTable:
+        """Evaluate a compiled amount in every state."""
+        arrays, amounts = compiler.on_arrays(), Amounts()
+        kind = amounts.kind
+        return cls(states.map(lambda x: arrays.mapped(source, x, kind)), list(amounts))
 
     def __getitem__(self, state: int) -> Any:
         if 0 <= state < len(self.kinds) and (amount := self.amounts[self.kinds[state]]) != 0:
@@ -294,11 +308,11 @@ def _firsts(kinds: Array, count: int) -> Array:
 
 
 class Amounts(list[Any]):
-    """Distinct amounts, of which the first is 0."""
+    """Distinct amounts, in the order in which they come."""
 
-    def __init__(self) -> None:
-        super().__init__([sympy.S.Zero])
-        self._kinds = {sympy.S.Zero: 0}
+    def __init__(self, first: Any = sympy.S.Zero) -> None:
+        super().__init__([first])
+        self._kinds = {first: 0}
 
     def kind(self, amount: Any) -> int:
         """Return the index of an amount, which may be new."""

@@ -1,23 +1,23 @@
 """Turn a net into a chain: explore it, reduce it, and add its conditions and rewards."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache, partial
-from operator import add, mul
 from typing import Any
 
 import sympy
 
 from symavail.algebra.settings import collector_paused
 from symavail.errors import InputError, located
-from symavail.expressions.compiler import safely
+from symavail.expressions.compiler import Compiler, Vocabulary, as_amount, safely
 from symavail.formula.values import Scope
-from symavail.markov.definition import Definition
+from symavail.markov.definition import Definition, Transition
 from symavail.nets.description import Description
 from symavail.nets.exploration import NetSystem
-from symavail.nets.firing import NetCompiler
+from symavail.nets.firing import Marking, NetCompiler
 from symavail.nets.reduction import Reduction
 from symavail.statespace.explorer import explore
 from symavail.statespace.graph import StateGraph
+from symavail.statespace.states import LARGE, passing
 
 
 class Assembly:
@@ -30,18 +30,24 @@ class Assembly:
         reader, self._net = net.reader(), net
         system = NetSystem(net.initial, net.rules(reader), net.max_states)
         self.graph = graph or explore(system)
-        self.reduction = Reduction(system, self.graph, Scope(reader.names.symbols), stops)
-        states = {i: reader.marking_type(self.graph.states[i]) for i in self.reduction.tangible}
+        solve = Reduction
+        if self.graph.is_packed:
+            from symavail.nets.array_reduction import ArrayReduction  # NumPy is slow to import.
+
+            solve = ArrayReduction
+        self.reduction: Any = solve(system, self.graph, Scope(reader.names.symbols), stops)
+        self._is_packed = self.graph.is_packed and len(self.reduction.kept) > LARGE
+        states, transitions = self._packed(system) if self._is_packed else self._listed(reader)
         named = {**net.state_rewards, **net.transition_rewards}
         rewards = {name: self._reward(reader, name) for name in named}
         known = Scope(reader.names.symbols)
         with located("defaults"):
             defaults = dict(zip(known.find(list(net.defaults)), net.defaults.values(), strict=True))
         self.definition = definition = Definition(
-            ((states[i], states[j], rate) for i, j, _, rate in self.reduction.transitions()),
+            transitions,
             None,
-            {states[i]: chance for i, chance in self.reduction.initial().items()},
-            states.values(),
+            {self.graph.states[i]: chance for i, chance in self.reduction.initial().items()},
+            states,
             rewards,
             {},
             defaults,
@@ -58,27 +64,60 @@ class Assembly:
         for index, name in enumerate(system.names):
             derived[f"throughput:{name}"] = partial(self.reduction.firing_rates, index)
 
-    def _stopped_between(self, stops: Callable[[tuple[int, ...]], bool]) -> Definition | None:
+    def _listed(self, reader: NetCompiler) -> tuple[Iterable[Marking], Iterable[Transition]]:
+        """Return the chain's states and transitions."""
+        states = {i: reader.marking_type(self.graph.states[i]) for i in self.reduction.tangible}
+        self._markings: Any = list(states.values())
+        arcs = self.reduction.transitions()
+        return self._markings, ((states[i], states[j], rate) for i, j, _, rate in arcs)
+
+    def _packed(self, system: NetSystem) -> tuple[Iterable[Marking], Iterable[Transition]]:
+        """Return the same in arrays."""
+        from symavail.markov.tables import PackedSpace, Valuations
+
+        states: Any = self.graph.states
+        self._markings = states.only(self.reduction.kept) if self.reduction.vanishing else states
+        return PackedSpace(Valuations(self._markings, system.places, False)), self.reduction.arcs()
+
+    def _stopped_between(self, compiler: Compiler, test: str) -> Definition | None:
         """Return the chain that also stops in some vanishing markings, if there are any such."""
-        kept = {i for i in self.reduction.vanishing if stops(self.graph.states[i])}
+        kept = passing(self.graph.states, compiler, test, self.reduction.vanishing)
         return Assembly(self._net, self.graph, kept).definition if kept else None
 
-    def _tokens(self, place: int) -> dict[int, Any]:
-        counts = (self.graph.states[i][place] for i in self.reduction.tangible)
-        return {state: sympy.Integer(count) for state, count in enumerate(counts) if count}
+    def _tokens(self, place: int) -> Mapping[int, Any]:
+        if self._is_packed:
+            from symavail.markov.tables import StateTable
+
+            compiler = Compiler(Vocabulary())
+            return StateTable.of(
+                self._markings, compiler, f"{compiler.refer(as_amount)}(s[{place}])"
+            )
+        return {i: sympy.Integer(x[place]) for i, x in enumerate(self._markings) if x[place]}
 
     def _reward(self, reader: NetCompiler, name: str) -> Mapping[Any, Any]:
         """Return a reward's rate in each tangible marking, with what the firings from it earn."""
-        markings = [self.graph.states[i] for i in self.reduction.tangible]
-        plus, times = cache(add), cache(mul)
         with located(f"the reward {name!r}"):
-            amount, _ = reader.amount(self._net.state_rewards.get(name, 0))
-            earned = [safely(amount, marking) for marking in markings]
+            amount, code = reader.amount_and_code(self._net.state_rewards.get(name, 0))
+            earned: Any
+            if self._is_packed:
+                from symavail.markov.tables import StateTable
+
+                earned = safely(StateTable.of, self._markings, reader.compiler, code.source)
+            else:
+                earned = [safely(amount, tuple(marking)) for marking in self._markings]
             for transition, each in self._net.transition_rewards.get(name, {}).items():
                 amount, places = reader.amount(each)
                 if places:
                     raise InputError(f"what {transition!r} earns must not depend on the marking")
-                price, index = amount(markings[0]), self.reduction.names.index(transition)
-                for state, rate in self.reduction.firing_rates(index).items():
-                    earned[state] = plus(earned[state], times(rate, price))
-        return dict(zip(markings, earned, strict=True))
+                plus = cache(partial(_with_firings, amount(self._markings[0])))
+                rates = self.reduction.firing_rates(self.reduction.names.index(transition))
+                if self._is_packed:
+                    earned = earned.combined(rates, plus)
+                    continue
+                for state, rate in rates.items():
+                    earned[state] = plus(earned[state], rate)
+        return earned if self._is_packed else dict(zip(self._markings, earned, strict=True))
+
+
+def _with_firings(price: Any, earned: Any, rate: Any) -> Any:
+    return earned if rate == 0 else earned + rate * price

@@ -6,9 +6,15 @@ Ajmone Marsan, Balbo, Conte, Donatelli and Franceschinis, Modelling with General
 Petri Nets, 1995, chapter 6.
 """
 
-from collections.abc import Mapping, Sequence
-from itertools import groupby, pairwise
+from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING
+
+from symavail.caching import cached_property
 from symavail.errors import InputError, LimitError, SymavailError
 from symavail.nets.boundedness import growing_place
 from symavail.nets.firing import FiringRule, Marking
@@ -17,6 +23,11 @@ from symavail.statespace.graph import StateGraph
 from symavail.statespace.states import show
 from symavail.statespace.system import Step, TransitionSystem
 from symavail.statespace.valuations import marking_type
+
+if TYPE_CHECKING:
+    from symavail.expressions.arrays import ArrayCompiler
+    from symavail.statespace.moves import Moves
+    from symavail.statespace.packing import Frontier
 
 _FIRST_CHECKPOINT = 256
 
@@ -33,7 +44,8 @@ class NetSystem(TransitionSystem):
         self.checkpoint = min(_FIRST_CHECKPOINT, max_states)
         self.footprints = [rule.footprint for rule in rules]
         self.places, self.names = tuple(initial), [rule.name for rule in rules]
-        self._first, self._rules = initial, rules
+        self.ranges, self.priorities = [None] * len(initial), [rule.priority for rule in rules]
+        self._first, self._rules, self._index = initial, rules, cache(self.rate_index)
         by_priority = sorted(enumerate(rules), key=lambda pair: -pair[1].priority)
         self._levels = [
             [(k, rule.fire, rule.amount) for k, rule in group]
@@ -55,6 +67,36 @@ class NetSystem(TransitionSystem):
             at = show(marking_type(self.places)(marking))
             raise type(cause)(f"the transition {self.names[k]!r} at {at}: {cause}") from None
         return steps
+
+    def successors(self, frontier: Frontier) -> list[Moves]:
+        """Do the same for many markings."""
+        import numpy as np
+
+        from symavail.statespace.moves import Moves
+
+        moves, arrays, is_open = [], self._arrays, np.ones(len(frontier), bool)
+        for level in self._levels:
+            if not len(waiting := is_open.nonzero()[0]):
+                break
+            markings = frontier if len(waiting) == len(frontier) else frontier.subset(waiting)
+            for k, _, _ in level:
+                _, enabled, tokens, amount = self._rules[k].sources
+                if not len(rows := arrays.holds(enabled, markings).nonzero()[0]):
+                    continue
+                rates = arrays.mapped(amount, firing := markings.subset(rows), self._index)
+                if rates.min() < 0:
+                    firing, rates = markings.subset(rows := rows[rates >= 0]), rates[rates >= 0]
+                if len(rows := waiting[rows]):
+                    changes = firing.change(
+                        (i, arrays.integers(x, firing), 0, math.inf) for i, x in tokens.items()
+                    )
+                    moves.append(Moves(rows, changes, rates, np.full(len(rows), k, np.int32)))
+                    is_open[rows] = False
+        return moves
+
+    @cached_property
+    def _arrays(self) -> ArrayCompiler:
+        return self._rules[0].sources.compiler.on_arrays()
 
     def vanishing(self, graph: StateGraph) -> list[int]:
         """List the numbers of the vanishing markings."""
@@ -82,9 +124,13 @@ class NetSystem(TransitionSystem):
         try:
             super().check(graph)
         except LimitError:
-            most = map(max, zip(*graph.states[-1000:], strict=True))
-            tokens, fullest = max(zip(most, self.places, strict=True))
-            raise LimitError(
-                f"the net is past the limit of {self.max_states:,} markings, and may be unbounded: "
-                f"the place {fullest!r} has reached {tokens:,} tokens; max_states raises the limit"
-            ) from None
+            raise self.too_large(graph, self.max_states) from None
+
+    def too_large(self, graph: StateGraph, most: float) -> LimitError:
+        """Name the place that is likeliest to have no bound."""
+        highest = map(max, zip(*graph.states[-1000:], strict=True))
+        tokens, fullest = max(zip(highest, self.places, strict=True))
+        return LimitError(
+            f"the net is past the limit of {most:,} markings, and may be unbounded: "
+            f"the place {fullest!r} has reached {tokens:,} tokens; max_states raises the limit"
+        )

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
 from symavail.errors import InputError, located, unknown
 from symavail.expressions.arithmetic import whole
-from symavail.expressions.compiler import Code, Compiler, Vocabulary
+from symavail.expressions.compiler import Code, Compiler, Vocabulary, as_amount
 from symavail.expressions.names import is_name
 from symavail.expressions.symbols import Namespace
 from symavail.expressions.syntax import parse
@@ -23,6 +23,15 @@ from symavail.statespace.valuations import marking_type
 
 Marking = tuple[int, ...]
 Amount = Callable[[Marking], Any]
+
+
+class Sources(NamedTuple):
+    """The source of a transition's test, of the tokens that it leaves, and of its rate."""
+
+    compiler: Compiler
+    enabled: str
+    tokens: Mapping[int, str]
+    amount: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,7 @@ class FiringRule:
     ceilings: frozenset[int]
     plain: bool
     footprint: frozenset[int]
+    sources: Sources
 
 
 class NetCompiler:
@@ -87,19 +97,26 @@ class NetCompiler:
 
     def amount(self, value: Any) -> tuple[Amount, frozenset[int]]:
         """Compile a rate, a weight or a reward, and tell the places on which it may depend."""
+        amount, code = self.amount_and_code(value)
+        return amount, code.positions
+
+    def amount_and_code(self, value: Any) -> tuple[Amount, Code]:
+        """Compile a rate, a weight or a reward, as a function and as source for arrays."""
+        refer = self.compiler.refer
         if isinstance(value, str):
             code = self.compiler.either(parse(value))
-            return self.compiler.amount(code), code.positions
+            source = f"{refer(as_amount)}({code.source})"
+            return self.compiler.amount(code), code._replace(source=source)
         if not _is_function(value):
             fixed = self._read(value)
-            return lambda _: fixed, frozenset()
+            return lambda _: fixed, Code(refer(fixed))
         read = cache(lambda kind, result: self._read(int(result) if kind == "bool" else result))
 
         def amount(marking: Marking) -> Any:
             result = value(self.marking_type(marking))
             return read(type(result).__name__, result)
 
-        return amount, self._all
+        return amount, Code(f"{refer(amount)}(s)", positions=self._all)
 
     def rule(self, transition: Timed | Immediate, capacities: Mapping[int, int]) -> FiringRule:
         """Compile one transition."""
@@ -117,20 +134,21 @@ class NetCompiler:
         tests += [f"{after[i]} <= {capacities[i]}" for i in limited]
         with located("the guard"):
             guard = self._guard(transition.guard)
-        fire = self.compiler.function(
-            f"({', '.join(after)},) if {' and '.join([*tests, guard.source])} else None"
-        )
+        enabled = " and ".join([*tests, guard.source])
+        fire = self.compiler.function(f"({', '.join(after)},) if {enabled} else None")
         if isinstance(transition, Timed):
             with located("the rate"):
                 rate = units.convert_unit(transition.rate, self._time_unit, units.RATE)
-                amount, reads = self.amount(rate)
-            priority, amount = 0, self._times_servers(amount, transition.servers, inputs)
+                amount, code = self.amount_and_code(rate)
+            priority = 0
+            amount, source = self._times_servers(amount, code.source, transition.servers, inputs)
         else:
             with located("the weight"):
-                amount, reads = self.amount(transition.weight)
+                amount, code = self.amount_and_code(transition.weight)
+            source = code.source
             priority = self.count(transition.priority, "the priority", 1)
         counts = [*inputs.values(), *outputs.values(), *inhibitors.values()]
-        reads = reads.union(*(x.positions for x in counts))
+        reads = code.positions.union(*(x.positions for x in counts))
         return FiringRule(
             transition.name,
             priority,
@@ -140,6 +158,9 @@ class NetCompiler:
             ceilings=frozenset([*inhibitors, *limited]),
             plain=transition.guard is None and not reads,
             footprint=reads.union(guard.positions, inputs, outputs, inhibitors),
+            sources=Sources(
+                self.compiler, enabled, {i: after[i] for i in inputs | outputs}, source
+            ),
         )
 
     def _read(self, value: Any) -> Any:
@@ -177,21 +198,23 @@ class NetCompiler:
         refer = self.compiler.refer
         return Code(f"{refer(function)}({refer(self.marking_type)}(s))", positions=self._all)
 
-    def _times_servers(self, rate: Amount, servers: Any, inputs: Mapping[int, Code]) -> Amount:
-        """Multiply a rate by the number of busy servers."""
+    def _times_servers(
+        self, rate: Amount, source: str, servers: Any, inputs: Mapping[int, Code]
+    ) -> tuple[Amount, str]:
+        """Multiply a rate, and its source, by the number of busy servers."""
         most = self.servers(servers) or math.inf
         if most == 1:
-            return rate
-        needs = self.compiler.function(
-            "(" + "".join(f"(s[{i}], {x.source})," for i, x in inputs.items()) + ")"
-        )
-        times = cache(mul)
+            return rate, source
+        listed = "".join(f"s[{i}], {x.source}, " for i, x in inputs.items())
+        needs, times = self.compiler.function(f"({listed})"), cache(mul)
 
-        def served(marking: Marking) -> Any:
-            degrees = [has // need for has, need in needs(marking) if need]
-            return times(rate(marking), min(most, *degrees) if degrees else 1)
+        def served(rate: Any, *tokens: int) -> Any:
+            pairs = zip(tokens[::2], tokens[1::2], strict=True)
+            degrees = [has // need for has, need in pairs if need]
+            return times(rate, min(most, *degrees) if degrees else 1)
 
-        return served
+        source = f"{self.compiler.refer(served)}({source}, {listed})"
+        return lambda marking: served(rate(marking), *needs(marking)), source
 
 
 def _is_function(value: Any) -> bool:

@@ -9,7 +9,7 @@ with the sums over the enabled transitions and their weights w. The markings of 
 eliminated one by one, and loops are dropped from both sides, so nothing is subtracted.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import partial, reduce
 from typing import Any
@@ -54,17 +54,29 @@ class Reduction:
         self._amounts: dict[int, Node] = {}
         self._exit_weights: dict[Node, str] = {}
         self._expressions: dict[Node, Any] = {}
-        self.vanishing = set(system.vanishing(graph))
-        passed = self.vanishing.difference(stops)
-        self.tangible = [i for i in range(len(graph.states)) if i not in passed]
+        self._solve(system, stops)
+
+    def _solve(self, system: NetSystem, stops: Collection[int]) -> None:
+        graph = self.graph
+        self.vanishing: Set[int] = set(system.vanishing(graph))
+        passed = self.vanishing - set(stops)
+        self.tangible: Sequence[int] = [i for i in range(len(graph.states)) if i not in passed]
         self._outcomes: dict[int, Outcome] = {}
         onward = {i: [j for j, _, _ in graph.steps_from(i) if j in passed] for i in sorted(passed)}
         for members in components(onward):
             self._eliminate(members)
 
+    def outcome(self, marking: int) -> Outcome:
+        """Return where the net goes on to from a marking, and what fires on the way."""
+        return self._outcomes.get(marking, {marking: ONE})
+
+    def _chances(self, marking: int) -> Outcome:
+        """Return an outcome, in which the firings may be left out."""
+        return self.outcome(marking)
+
     def initial(self) -> dict[int, Any]:
         """Return the chance of starting in each tangible marking."""
-        chances = self._outcomes.get(0, {0: ONE})
+        chances = self._chances(0)
         return {
             i: sympy.sympify(self._expression(x), strict=True) for i, x in chances.items() if i >= 0
         }
@@ -72,22 +84,22 @@ class Reduction:
     def transitions(self) -> Iterator[tuple[int, int, int, Any]]:
         """Yield two tangible markings, a timed transition, and the rate at which it joins them."""
         for source, target, index, k in self._timed():
-            amount, given = self._amount(k, index), self.graph.rates[index]
-            if target not in self._outcomes:
+            amount, given = self.amount(k, index), self.graph.rates[index]
+            if target not in self.vanishing:
                 yield source, target, k, given
                 continue
-            for end, chance in self._outcomes[target].items():
+            for end, chance in self._chances(target).items():
                 if end >= 0:
                     rate = self._apply(Node.__mul__, amount, chance)
                     yield source, end, k, given if chance is ONE else self._expression(rate)
 
-    def firing_rates(self, transition: int) -> dict[int, Any]:
+    def firing_rates(self, transition: int) -> Mapping[int, Any]:
         """Return how often a transition fires per unit of time in each tangible marking."""
         rates: Outcome = {}
         for source, target, index, k in self._timed():
             count = ONE if k == transition else self._outcomes.get(target, {}).get(~transition)
             if count is not None:
-                self._add(rates, {source: count}, self._amount(k, index))
+                self._add(rates, {source: count}, self.amount(k, index))
         return {
             state: self._expression(rates[i]) for state, i in enumerate(self.tangible) if i in rates
         }
@@ -95,7 +107,7 @@ class Reduction:
     def firings(self) -> Iterator[tuple[int, int, int, Any]]:
         """Yield as `transitions` does, but every firing, with probabilities for the weights."""
         for source in range(len(self.graph.states)):
-            firings = [(k, j, self._amount(k, x)) for j, x, k in self.graph.steps_from(source)]
+            firings = [(k, j, self.amount(k, x)) for j, x, k in self.graph.steps_from(source)]
             whole = self._sum([x for *_, x in firings]) if source in self.vanishing else ONE
             for k, target, amount in firings:
                 yield source, target, k, self._expression(self._share(amount, whole))
@@ -109,16 +121,16 @@ class Reduction:
         sources: dict[int, set[int]] = {i: set() for i in members}
         for i, row in rows.items():
             for target, index, k in self.graph.steps_from(i):
-                self._add(row, self._outcomes.get(target, {target: ONE}), self._amount(k, index))
-                self._add(row, {~k: ONE}, self._amount(k, index))
+                self._add(row, self._outcomes.get(target, {target: ONE}), self.amount(k, index))
+                self._add(row, {~k: ONE}, self.amount(k, index))
                 sources.get(target, set()).add(i)
         for i in members:
             rows[i].pop(i, None)
             leaving = self._sum([x for key, x in rows[i].items() if key >= 0])
             if leaving is ZERO:
                 raise InputError(self._trap_message(members))
-            if leaving.op != CONSTANT and leaving not in self._exit_weights:
-                self._exit_weights[leaving] = f"at these values, {self._trap_message(members)}"
+            if self._may_vanish(leaving):
+                self._watch(leaving, members)
             row = rows[i] = {key: self._share(x, leaving) for key, x in rows[i].items()}
             for other in sources.pop(i) & sources.keys():
                 self._add(rows[other], row, rows[other].pop(i))
@@ -138,6 +150,12 @@ class Reduction:
         messages = list(self._exit_weights.values())
         return Deferred(_unless_trapped, (messages,)).of(solver, *sums, *amounts)
 
+    def _may_vanish(self, leaving: Node) -> bool:
+        return leaving.op != CONSTANT and leaving not in self._exit_weights
+
+    def _watch(self, leaving: Node, members: list[int]) -> None:
+        self._exit_weights[leaving] = f"at these values, {self._trap_message(members)}"
+
     def _trap_message(self, members: list[int]) -> str:
         names = {self.names[k]: None for i in members for *_, k in self.graph.steps_from(i)}
         marking = marking_type(self.places)(self.graph.states[min(members)])
@@ -146,7 +164,8 @@ class Reduction:
             f"the marking {show(marking)}, and no time passes"
         )
 
-    def _amount(self, transition: int, index: int) -> Node:
+    def amount(self, transition: int, index: int) -> Node:
+        """Return the guarded circuit of the rate or the weight that has an index."""
         if index not in self._amounts:
             value = self.graph.rates[index]
             place = f"the rate or weight of {self.names[transition]!r}"
@@ -163,10 +182,11 @@ class Reduction:
         key = operation, first, second
         if key not in self._results:
             node = operation(first, second)
-            if node is not first and node is not second and not self._is_lazy:
-                node = self._distinct.setdefault(fingerprint(node), node)
-            self._results[key] = node
+            self._results[key] = node if node is first or node is second else self._canonical(node)
         return self._results[key]
+
+    def _canonical(self, node: Node) -> Node:
+        return node if self._is_lazy else self._distinct.setdefault(fingerprint(node), node)
 
     def _add(self, into: Outcome, more: Outcome, times: Node) -> None:
         for key, x in more.items():

@@ -6,7 +6,8 @@ is meant for large chains uses their arrays. None of them is changed once it is 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any
@@ -16,76 +17,12 @@ from numpy.typing import NDArray
 
 from symavail.algebra.circuit import ZERO, Node, constant, total
 from symavail.caching import cached_property
+from symavail.expressions.arrays import Tabulated
+from symavail.statespace.sets import Mask as Mask
+from symavail.statespace.sets import StateSet as StateSet
+from symavail.statespace.sets import mask_of as mask_of
 
 Indices = NDArray[np.int32]
-Mask = NDArray[np.bool_]
-
-
-class StateSet(Set[int]):
-    """The states at which `mask` is true."""
-
-    def __init__(self, mask: Mask) -> None:
-        self.mask = mask
-
-    @classmethod
-    def _from_iterable(cls, states: Iterable[Any]) -> frozenset[Any]:
-        return frozenset(states)
-
-    def __contains__(self, state: Any) -> bool:
-        return 0 <= state < len(self.mask) and bool(self.mask[state])
-
-    def __iter__(self) -> Iterator[int]:
-        return iter(np.flatnonzero(self.mask).tolist())
-
-    def __len__(self) -> int:
-        return int(np.count_nonzero(self.mask))
-
-    def __hash__(self) -> int:
-        return hash(np.packbits(self.mask).tobytes())
-
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, StateSet):
-            return bool(np.array_equal(self.mask, other.mask))
-        return super().__eq__(other)
-
-    def __and__(self, other: Iterable[Any]) -> Set[int]:
-        return self._with(other, np.logical_and, frozenset.intersection)
-
-    def __or__(self, other: Iterable[Any]) -> Set[int]:
-        return self._with(other, np.logical_or, frozenset.union)
-
-    def __xor__(self, other: Iterable[Any]) -> Set[int]:
-        return self._with(other, np.not_equal, frozenset.symmetric_difference)
-
-    def __sub__(self, other: Iterable[Any]) -> Set[int]:
-        return self._with(other, np.greater, frozenset.difference)
-
-    def __rsub__(self, other: Iterable[Any]) -> Set[int]:
-        return self._with(other, np.less, lambda ours, theirs: theirs - ours)
-
-    def __le__(self, other: Set[Any]) -> bool:
-        return not self - other
-
-    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
-    intersection, union, difference = __and__, __or__, __sub__
-
-    def _with(
-        self, other: Iterable[Any], on_masks: np.ufunc, on_sets: Callable[[Any, Any], Set[int]]
-    ) -> Set[int]:
-        if not isinstance(other, StateSet):
-            other = frozenset(other)
-            if other and not 0 <= min(other) <= max(other) < len(self.mask):
-                return on_sets(frozenset(self), other)
-        return StateSet(on_masks(self.mask, mask_of(other, len(self.mask))))
-
-
-def mask_of(states: Collection[int], size: int) -> Mask:
-    """Return the mask of any collection of states."""
-    if isinstance(states, StateSet):
-        return states.mask
-    mask = np.zeros(size, dtype=bool)
-    mask[np.fromiter(states, np.intp, len(states))] = True
-    return mask
 
 
 class ArrayColumn(Mapping[int, Node]):
@@ -265,24 +202,13 @@ def run_sums(
     firsts: NDArray[np.intp], kinds: Indices, nodes: Sequence[Node]
 ) -> tuple[Indices, list[Node]]:
     """Add the nodes of each run of `kinds`. Return each run's index among the distinct sums."""
-    lengths = np.diff(firsts, append=len(kinds))
-    runs = np.repeat(np.arange(len(firsts)), lengths)
-    # In order, so that runs of the same terms share one sum.
-    kinds = np.sort(runs * len(nodes) + kinds) % max(len(nodes), 1)
-    indices = np.zeros(len(firsts), np.int32)
-    sums: list[Node] = []
-    for length in np.unique(lengths).tolist():
-        alike = np.flatnonzero(lengths == length)
-        codes, starts = np.zeros(len(alike), np.int64), firsts[alike]
-        bound = 1
-        for place in range(length):
-            if bound * len(nodes) >= 2**62:
-                codes, bound = np.unique(codes, return_inverse=True)[1], len(alike)
-            codes, bound = codes * len(nodes) + kinds[starts + place], bound * len(nodes)
-        _, examples, codes = np.unique(codes, return_index=True, return_inverse=True)
-        indices[alike] = codes + len(sums)
-        for start in starts[examples].tolist():
-            terms, counts = np.unique(kinds[start : start + length], return_counts=True)
-            pairs = zip(terms.tolist(), counts.tolist(), strict=True)
-            sums.append(total(nodes[k] * constant(n) for k, n in pairs))
-    return indices, sums
+    lengths, indices = np.diff(firsts, append=len(kinds)), np.zeros(len(firsts), np.int32)
+    sums: dict[tuple[int, ...], int] = {}
+
+    def index(*terms: int) -> int:
+        return sums.setdefault(tuple(sorted(terms)), len(sums))
+
+    for length in np.bincount(lengths).nonzero()[0].tolist():
+        starts = firsts[alike := np.flatnonzero(lengths == length)]
+        indices[alike] = Tabulated(index, np.int32)(*(kinds[starts + k] for k in range(length)))
+    return indices, [total(nodes[k] * constant(n) for k, n in Counter(x).items()) for x in sums]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from symavail.caching import cached_property
 from symavail.expressions.arrays import Array
+from symavail.expressions.compiler import Compiler
+from symavail.statespace.sets import StateSet, mask_of
 
 _WORD = 63
 _WIDEST = 60
@@ -174,6 +176,13 @@ class PackedStates(Sequence[Any]):
     def map(self, function: Callable[[Frontier], Array], numbers: Array | None = None) -> Array:
         """Return an integer or a truth value for all the states, or for some."""
         return np.concatenate([*map(function, self.chunks(numbers))] or [np.zeros(0, np.int32)])
+
+    def passing(self, compiler: Compiler, test: str, among: Set[int] | None) -> StateSet:
+        """Find the states, or those among some, in which a compiled condition holds."""
+        mask, arrays = np.zeros(self._size, bool), compiler.on_arrays()
+        for chunk in self.chunks(None if among is None else mask_of(among, len(mask)).nonzero()[0]):
+            mask[chunk.numbers] = arrays.holds(test, chunk)
+        return StateSet(mask)
 
     def only(self, numbers: Array) -> PackedStates:
         """Return some of the states, numbered anew."""

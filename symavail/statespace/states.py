@@ -1,12 +1,17 @@
 """State names: their numbering, their selection by a user, and the limit on how many there are."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symavail import limits
 from symavail.errors import InputError, LimitError, shorten, unknown
 from symavail.statespace.valuations import Valuation, format_valuation
+
+if TYPE_CHECKING:
+    from symavail.expressions.compiler import Compiler
 
 State = Any
 """Any hashable name."""
@@ -42,6 +47,17 @@ def state_named(text: str, states: Sequence[State]) -> State:
         and wanted in (plain(format_valuation(state, x)) for x in (True, False))
     )
     return next(chain(exact, alike), text)
+
+
+def passing(
+    states: Sequence[State], compiler: Compiler, test: str, among: Set[int] | None = None
+) -> Set[int]:
+    """Find the states, or those among some, in which a compiled condition holds."""
+    if hasattr(packed := getattr(states, "packed", states), "passing"):
+        return packed.passing(compiler, test, among)  # type: ignore[no-any-return]
+    holds, is_tuple = compiler.function(test), bool(compiler.vocabulary.variables)
+    numbers = range(len(states)) if among is None else sorted(among)
+    return frozenset(i for i in numbers if holds(tuple(states[i]) if is_tuple else (), i))
 
 
 def is_truth_value(value: object) -> bool:
@@ -90,6 +106,14 @@ class StateSpace:
     def every(self) -> Set[int]:
         """Return the numbers of all the states."""
         return frozenset(range(len(self)))
+
+    def numbers_of(self, part: StateSpace) -> Sequence[int]:
+        """Return the number that each state of a part of this space has here."""
+        return list(map(self.find, part))
+
+    def renumbered(self, states: Set[int], numbers: Sequence[int]) -> Set[int]:
+        """Return the set of ``numbers[i]`` for some states i."""
+        return frozenset(numbers[i] for i in states)
 
     def add(self, state: State) -> int:
         """Return the number of a state that may be new."""

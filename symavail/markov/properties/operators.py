@@ -220,7 +220,7 @@ class Operators:
         if (kind, bound and bound.relation) not in (("C", "<="), ("C", "<"), ("I", "=")):
             raise refuse(body, "expected S, C, C<=t, I=t or F")
         span: Span = "total" if kind == "C" else "instant"
-        rewarded, amounts = tuple(reward), reward.values()
+        rewarded, amounts = split_reward(reward)
         measure = MeanInTime(StateReward(rewarded), self._method, span)
         return self._in_time(chain, measure, self._window(bound)[1], *amounts)
 

@@ -22,7 +22,7 @@ from symavail.readwrite.prism.rewards import RewardStructure
 from symavail.readwrite.prism.variables import Variable, initial_states, is_boolean, read_variable
 from symavail.readwrite.text import stated_time_unit
 from symavail.statespace.explorer import explore
-from symavail.statespace.states import Selection
+from symavail.statespace.states import Selection, passing
 from symavail.statespace.valuations import valuation_type
 
 
@@ -93,7 +93,7 @@ def _parts(
     from symavail.markov.tables import PackedSpace, Transitions, Valuations
 
     space = PackedSpace(Valuations(graph.states, names, True))
-    return Transitions.of(graph), space, partial(space.where, compiler)
+    return Transitions.of(graph), space, partial(passing, graph.states, compiler)
 
 
 def _positions(owners: dict[str | None, Module], program: Program) -> dict[str, tuple[int, bool]]:
