@@ -2,7 +2,8 @@
 
 from typing import Final
 
-STATES: Final = 250_000
+MAX_STATES: Final = 5_000_000
+STATES: Final = 250_000  # of a chain that is made a state at a time behind a diagram or a farm
 TRANSITIONS_PER_STATE: Final = 20
 AUTOMATIC_ELIMINATION: Final = 60_000
 ELIMINATION_OPERATIONS: Final = 2_000_000

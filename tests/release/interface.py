@@ -176,6 +176,8 @@ def breaks(old, new):
             or (kind in NAMED and new[place][0] != name)
         ):
             found.append(f"{name} has moved")
+        elif name == "max_states" and int(by_name[name][1]) >= int(default):
+            continue  # A limit may rise.
         elif default is not None and by_name.get(name, (kind, default))[1] != default:
             found.append(f"the default of {name} is no longer {default}")
     known = {x[0] for x in old}
