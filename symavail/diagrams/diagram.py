@@ -531,6 +531,19 @@ class Diagram(Model):
     def _small_chain(self) -> OwnChain | None:
         return mission.small_chain(self._closed, lambda: self._opened)
 
+    def _chain_for_downtime(self) -> MarkovChain:
+        return self._downtime_chain
+
+    @cached_property
+    def _downtime_chain(self) -> MarkovChain:
+        try:
+            return self.to_chain(max_states=limits.DOWNTIME_STATES)
+        except LimitError:
+            raise LimitError(
+                f"it is past the limit of {limits.DOWNTIME_STATES:,} states; make like parts "
+                "copies, or reduce a part with as_component()"
+            ) from None
+
     def _chain_of(self, units: Units) -> OwnChain | None:
         """Return the chain, if it is small and no rate has turned out to be a hazard."""
         return self._small_chain if units.behaviours == self._closed.behaviours else None

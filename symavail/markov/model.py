@@ -13,15 +13,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 import sympy
 
+from symavail import limits
 from symavail.algebra.circuit import Node
 from symavail.algebra.recipes import build
-from symavail.errors import InputError, located
+from symavail.errors import InputError, LimitError, located
 from symavail.formula.expansion import NearOne
 from symavail.formula.formula import Formula, from_circuit, read_time
-from symavail.formula.hazards import clock_in
+from symavail.formula.hazards import check_constant, clock_in
 from symavail.formula.times import InTime
 from symavail.formula.values import Scope, Values
 from symavail.markov.definition import Definition
+from symavail.markov.downtime import DowntimeExceeds, DowntimeQuantile
 from symavail.markov.measures import (
     Measure,
     Result,
@@ -487,6 +489,17 @@ class MarkovModel(Model):
         from symavail.markov.derivation import chain_derivation
 
         return chain_derivation(self, layout)
+
+    def _downtime_circuit(self, time: Node, given: Sequence[Node], is_quantile: bool) -> Node:
+        if (size := len(self._definition.states)) > limits.DOWNTIME_STATES:
+            raise LimitError(
+                f"the distribution of down time is limited to {limits.DOWNTIME_STATES:,} states, "
+                f"not {size:,}"
+            )
+        solver = self._definition.solver
+        check_constant([solver], time)
+        recipe = DowntimeQuantile if is_quantile else DowntimeExceeds
+        return recipe(self._down()).of(time, solver, *given)
 
     def _up(self) -> States:
         if self._definition.up is None:

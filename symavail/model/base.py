@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import sympy
 
@@ -23,9 +23,12 @@ from symavail.formula.formula import (
     scope_of,
 )
 from symavail.formula.hazards import check_constant
+from symavail.formula.quantities import chances
 from symavail.formula.values import Scope, Values
 from symavail.model import service
+from symavail.model.abilities import HasChain
 from symavail.model.measures import MEASURES, Measure, measures_of
+from symavail.model.measures import measure as _marked
 from symavail.model.summary import Finding, Remarks, SummaryRequest
 
 _FREQUENCY = "failure_frequency"
@@ -263,6 +266,56 @@ class Model(ABC):
         measure = partial(self.measure, t=t, method=method)
         return service.cost(measure(down), partial(measure, outages), per_time, per_outage)
 
+    def downtime_exceeds(self, x: object, period: object) -> Formula:
+        """Return the chance of more than `x` of down time from 0 to `period`.
+
+        That is the chance of missing a service-level agreement. The model needs a Markov chain,
+        and starts as that does.
+
+        Parameters
+        ----------
+        x : number, expression or text
+            The down time that is allowed, such as ``"52 min"``.
+        period : number, expression or text
+            The length of the period, such as ``"1 year"``.
+
+        See Also
+        --------
+        downtime_quantile : The down time that can be promised.
+        plot_downtime : This chance against `x`.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> server = sa.Component("server", mttf=1000, mttr=2, time_unit="h")
+        >>> server.downtime_exceeds("43.2 min", "30 days").evaluate(digits=12)
+        0.400344939408
+        """
+        return self._downtime(x, period, is_quantile=False)
+
+    def downtime_quantile(self, p: object, period: object) -> Formula:
+        """Return the least down time from 0 to `period` that is kept to with the chance `p`.
+
+        Parameters
+        ----------
+        p : number, expression or text
+            The chance of no more down time than that, such as 0.99.
+        period : number, expression or text
+            The length of the period, such as ``"1 year"``.
+
+        See Also
+        --------
+        downtime_exceeds : The chance of more than a given down time.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> server = sa.Component("server", mttf=1000, mttr=2, time_unit="h")
+        >>> server.downtime_quantile(0.99, "30 days").evaluate(digits=6)
+        10.6306
+        """
+        return self._downtime(p, period, is_quantile=True)
+
     def leading_term(
         self,
         measure: str = "unavailability",
@@ -295,6 +348,36 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.describe()}>"
+
+    @_marked("Chance of more downtime", "downtime_exceeds:LIMIT")
+    def _downtime_exceeds(self, x: str, t: object) -> Formula:
+        return self.downtime_exceeds(x, t)
+
+    @_marked("Quantile of the downtime", "downtime_quantile:PROBABILITY")
+    def _downtime_quantile(self, p: str, t: object) -> Formula:
+        return self.downtime_quantile(p, t)
+
+    def _downtime(self, given: object, period: object, is_quantile: bool) -> Formula:
+        """Read a limit or a probability and a period, and put them to the chain."""
+        name = "downtime quantile" if is_quantile else "probability of more downtime"
+        if given is None or period is None:
+            raise InputError(f"the {name} needs {'p' if is_quantile else 'x'} and a period")
+        if not isinstance(self, HasChain):
+            raise InputError(f"the {name} needs a Markov chain, and this model has no to_chain")
+        time, scope = read_time(period, self._scope)
+        if is_quantile:
+            with located("the probability"):
+                level = read_in(given, scope)
+            nodes, scope = list(chances(level, "the probability")), scope | scope_of(level)
+        else:
+            limit, scope = read_time(given, scope, "the allowed downtime")
+            nodes = [limit]
+        with located(f"the {name} needs a Markov chain"):
+            chain = self._chain_for_downtime()
+        return from_circuit(chain._downtime_circuit(time, nodes, is_quantile), scope, name)
+
+    def _chain_for_downtime(self) -> Any:
+        return cast(HasChain, self).to_chain()
 
     @cached_property
     def _scope(self) -> Scope:

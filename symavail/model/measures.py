@@ -28,6 +28,8 @@ MEASURES = {
 }
 """The titles of the measures that mean the same for every kind. `measure` marks a kind's own."""
 
+_OF_THE_CHAIN = ("_downtime_exceeds", "_downtime_quantile")
+
 Time = Literal["never", "optional", "required"]
 _Method = TypeVar("_Method", bound=Callable[..., Formula])
 
@@ -120,6 +122,8 @@ def measures_of(kind: type) -> dict[str, Measure]:
     for base in reversed(kind.__mro__):
         methods = ((key, x) for key, x in vars(base).items() if inspect.isfunction(x))
         rows |= {key: vars(x)["measure"] for key, x in methods if "measure" in vars(x)}
+    if not hasattr(kind, "to_chain"):
+        rows = {key: row for key, row in rows.items() if key not in _OF_THE_CHAIN}
     return {row[0]: _row(getattr(kind, key), *row) for key, row in rows.items()}
 
 
