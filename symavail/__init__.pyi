@@ -13,6 +13,7 @@ from .analysis.plots.surfaces import plot_surface as plot_surface
 from .analysis.plots.tornadoes import plot_tornado as plot_tornado
 from .analysis.ranking import Ranking as Ranking
 from .analysis.ranking import rank as rank
+from .analysis.service_levels import plot_downtime as plot_downtime
 from .analysis.simulation import simulate as simulate
 from .analysis.sweeps import Sweep as Sweep
 from .analysis.sweeps import plot_time as plot_time
