@@ -2,13 +2,15 @@
 
 Products, quotients and sums of like signs keep relative accuracy, so they run in plain doubles,
 or in `Wide` ones where those leave their range. Any other part, such as 1 − c or a derivative,
-is *delicate*: it runs with an error bound, and its digits are proven where the bound is too large.
+is *delicate*: it runs with an error bound. Where that is too large it runs again in pairs of
+doubles, and where even those fall short its digits are proven point by point.
 """
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import mpmath
@@ -18,6 +20,7 @@ from flint import fmpq
 from mpmath import libmp
 from sympy.codegen.cfunctions import expm1
 
+from symavail.algebra.balls import BallFunction, enclose
 from symavail.algebra.circuit import (
     CALL,
     DIV,
@@ -33,9 +36,11 @@ from symavail.algebra.circuit import (
     variable,
 )
 from symavail.algebra.doubles import BOUNDED, SMALLEST_NORMAL, Array, Bounded, Wide, nearest_double
-from symavail.algebra.numbers import exact_number, to_fmpq
+from symavail.algebra.numbers import exact_number
+from symavail.algebra.pairs import PAIRS, Pair
 from symavail.algebra.program import Program
 from symavail.algebra.recipes import build
+from symavail.algebra.settings import precision
 from symavail.algebra.signs import declared_sign, signs
 from symavail.errors import InputError, SymavailError, located, unknown
 from symavail.formula.digits import FEWEST_DIGITS, AtMost, known_digits
@@ -51,6 +56,7 @@ Columns = Mapping[sympy.Symbol, Array]
 _POINTS_IN_CACHE = 8192
 _DOUBLES_AT_ONCE = 2**24
 _TOLERANCE = 2.0**-45
+_USUAL_BITS = 380
 _DIGITS_OF_A_DOUBLE = AtMost(17)
 _LARGEST = float(np.finfo(np.float64).max)
 
@@ -265,9 +271,12 @@ def _accurate(node: Node, program: Program, columns: Columns, size: int) -> Arra
     result = np.empty(size if varies else 1)
     for chunk in _chunks(len(result), program):
         values = {symbol: Bounded.rounded(x) for symbol, x in _take(inputs, chunk).items()}
-        [bounded] = program.run(values, BOUNDED.constant, BOUNDED.call)
-        good = (bounded.error <= _TOLERANCE * np.abs(bounded.value)) & np.isfinite(bounded.value)
-        result[chunk] = np.where(good, bounded.value, np.nan)
+        result[chunk] = _if_accurate(program.run(values, BOUNDED.constant, BOUNDED.call)[0])
+    left = np.flatnonzero(np.isnan(result))
+    for chunk in _chunks(len(left), program):
+        pairs = {x: Pair.from_decimals(column) for x, column in _take(inputs, left[chunk]).items()}
+        [pair] = program.run(pairs, PAIRS.constant, PAIRS.call)
+        result[left[chunk]] = _if_accurate(pair.narrow())
     proven: dict[tuple[float, ...], float] = {}
     for index in np.flatnonzero(np.isnan(result)):
         point = tuple(float(x[index] if x.ndim else x) for x in inputs.values())
@@ -277,10 +286,21 @@ def _accurate(node: Node, program: Program, columns: Columns, size: int) -> Arra
     return result if varies else result.reshape(())
 
 
+def _if_accurate(bounded: Bounded) -> Array:
+    good = (bounded.error <= _TOLERANCE * np.abs(bounded.value)) & np.isfinite(bounded.value)
+    return np.where(good, bounded.value, np.nan)
+
+
 def _prove(node: Node, program: Program, point: tuple[float, ...]) -> float:
     if not np.isfinite(point).all():
         return np.nan
-    values = {x: to_fmpq(exact_number(v)) for x, v in zip(program.symbols, point, strict=True)}
+    decimals = (fmpq(*Decimal(repr(x)).as_integer_ratio()) for x in point)
+    values = dict(zip(program.symbols, decimals, strict=True))
+    if not any(call.has(BallFunction) for call in program.calls):
+        with precision(_USUAL_BITS):  # Rounding to decimal digits would take far longer.
+            [ball] = enclose(program, values)
+        if ball.rel_accuracy_bits() > 60 and SMALLEST_NORMAL < abs(float(ball)) < _LARGEST:
+            return float(ball)
     try:
         [number] = proven_digits([node], values, _DIGITS_OF_A_DOUBLE, program)
     except SymavailError:
@@ -314,5 +334,5 @@ def _chunks(size: int, program: Program) -> list[slice]:
     return [slice(start, start + step) for start in range(0, size, step)]
 
 
-def _take(columns: Columns, chunk: slice) -> dict[sympy.Symbol, Array]:
+def _take(columns: Columns, chunk: Any) -> dict[sympy.Symbol, Array]:
     return {symbol: x[chunk] if x.ndim else x for symbol, x in columns.items()}
