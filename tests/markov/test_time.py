@@ -142,9 +142,9 @@ def test_a_large_chain_meets_the_binomial_law():
 def test_too_many_steps_are_refused(monkeypatch):
     monkeypatch.setattr(exponential, "_method", lambda *_: "doubles")
     monkeypatch.setattr(limits, "BALL_WORK", 0)
-    monkeypatch.setattr(limits, "UNIFORMISATION_OPERATIONS", 10**7)
+    monkeypatch.setattr(limits, "TRANSIENT_OPERATIONS", 10**7)
     chain = sa.MarkovChain([(0, 1, 1e6), (1, 0, 1e6), (1, 2, 1e-6), (2, 0, 1e-6)], up=[0, 1])
-    with pytest.raises(sa.LimitError, match="rates are far apart"):
+    with pytest.raises(sa.LimitError, match="rates are too far apart"):
         chain.unavailability(1e6).evaluate()
 
 

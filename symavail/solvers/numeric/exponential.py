@@ -1,8 +1,8 @@
-"""Enclose α·exp(Qt)·r in balls, by the cheapest of three methods.
+"""Enclose α·exp(Qt)·r in balls, by the cheapest method.
 
 Arb's matrix exponential costs n³·log(Λt), and uniformisation in balls costs Λt for each arc. Both
-give any number of digits. Uniformisation in doubles, with a bound, is far cheaper and gives about
-ten. It is taken where balls cost more than the digits that are needed are worth.
+give any number of digits. The methods in doubles, with a bound, are far cheaper and give about
+ten. They are taken where balls cost more than the digits that are needed are worth.
 """
 
 from __future__ import annotations
@@ -37,6 +37,7 @@ _OPERATIONS_IN_A_SECOND = 250_000_000
 _WORTH: dict[Need, float] = {"few digits": 0.25, "many if cheap": 8.0, "many digits": math.inf}
 _ONE_RUN = 0.2
 _USUAL_BITS = 250
+_STATES_WORTH_LISTING = 2_000
 _LARGEST_SERIES_MATRIX = 80
 
 
@@ -45,44 +46,33 @@ def enclose(problem: Problem, time: arb, arguments: Sequence[arb]) -> arb:
     generator, slots = problem.generator, [*arguments, arb(1), arb(1)]
     if not time >= 0:
         return arb.nan()
-    start, reward = (values_of(x, slots, arb(0)) for x in (problem.start, problem.reward))
-    for _ in range(problem.order):
-        reward = _times_generator(generator, slots, reward)
-    integral = problem.order < 0
+    base, integral = generator.underived, problem.order < 0
     if time == 0:
-        return arb(0) if integral else _dot(start, reward)
-    base = generator.underived
+        return arb(0) if integral else _dot(*_ends(problem, slots))
+    known = key_of([time, *_rates(base, slots)])
+    # Listing the states of a large chain would take longer than solving it in doubles.
+    is_large = base.size > _STATES_WORTH_LISTING
+    if is_large:
+        from symavail.solvers.numeric import in_doubles  # SciPy is slow to import.
+
+        jumps = base.cached(("jumps", known), lambda: in_doubles.jumps(base, slots, time))
+        if (ball := _in_doubles(problem, slots, time, jumps, 0, known)) is not None:
+            return ball
+    start, reward = _ends(problem, slots)
     distance = generator.distance(
         _support(start), _support(reward), _rates(generator, slots), problem.forward
     )
     if distance is None:
         return arb(0)
-    known = key_of([time, *_rates(base, slots)])
     fastest = base.cached(("fastest", known), lambda: _fastest(base, slots))
     jumps = float((fastest * time).upper())
     given, other = (start, reward) if problem.forward else (reward, start)
     known = known, integral, problem.forward, tuple(given), key_of(given.values())
+    if (ball := _in_doubles(problem, slots, time, jumps, distance, known)) is not None:
+        return ball
     method = _method(generator, jumps, distance)
     if method == "doubles":
-        from symavail.solvers.numeric.uniformisation import bound  # SciPy is slow to import.
-
-        task = generator, slots, start, reward, time, integral, problem.forward
-        if not _fits_in_balls(base, jumps, distance):
-            return bound(*task, limits.UNIFORMISATION_OPERATIONS)
-        # Doubles may take as long as balls would: a stiff chain can need any number of steps.
-        cost, method = _in_balls(generator, jumps, distance, ctx.prec)
-        if generator.derivatives and method == "dense":  # That gives all the slopes at once.
-            cost /= len(base.slots)
-        # Balls solve for all starts at once, and doubles for each; so do not try them too often.
-        demand, shared = current_demand(), (generator.digest, known)
-        if (spent := demand.spent.get(shared, 0)) <= cost:
-            demand.spent[shared] = math.inf
-            operations = min(cost * _OPERATIONS_IN_A_SECOND, limits.UNIFORMISATION_OPERATIONS)
-            with suppress(LimitError, PrecisionError):
-                ball = bound(*task, operations)
-                demand.is_rough = True
-                demand.spent[shared] = spent + (0 if problem.forward else _ONE_RUN)
-                return ball
+        method = _in_balls(generator, jumps, distance, ctx.prec)[1]
     is_plain = method == "dense" and problem.order <= 0 and not problem.forward
     if is_plain and isinstance(generator, Slope) and generator.base is base:
         reward = {state - base.size: x for state, x in reward.items()}
@@ -100,6 +90,48 @@ def enclose(problem: Problem, time: arb, arguments: Sequence[arb]) -> arb:
         # The value is far below the vector's largest entry, so the sum must go on.
         return _dot(_uniformised(*task_in_balls, other), other)
     return value
+
+
+def _ends(problem: Problem, slots: Sequence[arb]) -> tuple[Balls, Balls]:
+    """Return α and Q^order·r."""
+    start, reward = (values_of(x, slots, arb(0)) for x in (problem.start, problem.reward))
+    for _ in range(problem.order):
+        reward = _times_generator(problem.generator, slots, reward)
+    return start, reward
+
+
+def _in_doubles(
+    problem: Problem, slots: Sequence[arb], time: arb, jumps: float, distance: int, known: Hashable
+) -> arb | None:
+    """Enclose a value in doubles, unless balls are the better choice."""
+    generator, base = problem.generator, problem.generator.underived
+    if _method(generator, jumps, distance) != "doubles":
+        return None
+    from symavail.solvers.numeric import in_doubles  # SciPy is slow to import.
+    from symavail.solvers.numeric.uniformisation import Column
+
+    if problem.order > 0:
+        reward = Column.of(list(_ends(problem, slots)[1].values()))
+    else:
+        reward = in_doubles.column(problem.reward, generator.size, slots)
+    task = problem, slots, reward, time, jumps
+    if not _fits_in_balls(base, jumps, distance):
+        return in_doubles.bound(*task, limits.TRANSIENT_OPERATIONS)
+    # Doubles may take as long as balls would.
+    cost, method = _in_balls(generator, jumps, distance, ctx.prec)
+    if generator.derivatives and method == "dense":  # That gives all the slopes at once.
+        cost /= len(base.slots)
+    # Balls solve for all starts at once, and doubles for each; so do not try them too often.
+    demand, shared = current_demand(), (generator.digest, known)
+    if (spent := demand.spent.get(shared, 0)) <= cost:
+        demand.spent[shared] = math.inf
+        operations = min(cost * _OPERATIONS_IN_A_SECOND, limits.TRANSIENT_OPERATIONS)
+        with suppress(LimitError, PrecisionError):
+            ball = in_doubles.bound(*task, operations)
+            demand.is_rough = True
+            demand.spent[shared] = spent + (0 if problem.forward else _ONE_RUN)
+            return ball
+    return None
 
 
 def span(problem: Problem, times: _Range, ranges: Sequence[_Range]) -> tuple[arb, arb]:

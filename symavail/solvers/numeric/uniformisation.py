@@ -13,15 +13,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
-from typing import Any
+from hashlib import blake2b
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from symavail import limits
 from symavail.algebra.doubles import ROUNDING, Array, Wide
 from symavail.algebra.settings import precision
 from symavail.errors import LimitError, PrecisionError
@@ -37,15 +37,45 @@ _OVERHEAD_OF_A_STEP = 20_000  # in arcs
 _COST_OF_WIDE = 10
 _LEAST_EXPONENT = -(2**38)
 
-_Balls = dict[int, arb]
 _Tail = Callable[[int, Wide, Wide], arb | None]
+
+
+class Column(NamedTuple):
+    """A vector of balls, as the distinct `amounts` and the number of each state's."""
+
+    kinds: NDArray[np.int32]
+    amounts: list[arb]
+
+    @classmethod
+    def of(cls, amounts: list[arb]) -> Column:
+        """Take an amount for each state."""
+        return cls(np.arange(len(amounts), dtype=np.int32), amounts)
+
+    def doubles(self) -> Array:
+        """Round each entry."""
+        return rounded(self.amounts)[self.kinds]
+
+    def key(self) -> bytes:
+        """Return a digest of the doubles."""
+        return blake2b(self.doubles().data).digest()
+
+    def total(self) -> arb:
+        """Add up the entries."""
+        counts = np.bincount(self.kinds, minlength=len(self.amounts)).tolist()
+        return sum((x * count for x, count in zip(self.amounts, counts, strict=True)), arb(0))
+
+
+def cost_of_step(generator: Generator) -> float:
+    """Count the operations of one step."""
+    work = generator.arcs + 3 * generator.size
+    return work * (2 if generator.derivatives else 1) + _OVERHEAD_OF_A_STEP
 
 
 def bound(
     generator: Generator,
     slots: Sequence[arb],
-    start: _Balls,
-    reward: _Balls,
+    start: Column,
+    reward: Column,
     time: arb,
     integral: bool,
     forward: bool,
@@ -54,33 +84,28 @@ def bound(
     """Return a ball whose radius is the error bound, or refuse past so many `operations`."""
     coupling = arb(2) ** -int((time * 1024).log_base(2).mid().floor().fmpz())
     slots = [*slots[:-2], coupling, arb(1)]
-    rates = _doubles(value_of(form, slots, arb(0)) for form in generator.forms)
-    key = rates.tobytes(), float(time), integral, tuple(start), _doubles(start.values()).tobytes()
-    run = generator.cached(key, lambda: _Run(generator, rates, start, time, integral))
-    run.operations = operations
-    if generator.derivatives or not all(x >= 0 for x in start.values()):
-        return run.signed(reward) / coupling**generator.derivatives
-    if not all(x >= 0 for x in reward.values()):
-        gains, losses = (
-            {i: sign * x for i, x in reward.items() if (x.mid() < 0) == (sign < 0)}
-            for sign in (1, -1)
-        )
-        return run.positive(gains) - run.positive(losses)
-    if forward and not integral and run.is_short():
-        [(state, amount)] = reward.items()
+    rates = rounded(value_of(form, slots, arb(0)) for form in generator.forms)
+    key = rates.tobytes(), float(time), integral, start.key()
+    run = generator.cached(key, lambda: _Run(generator, rates, start.doubles(), time, integral))
+    run.operations, amounts = operations, reward.doubles()
+    if generator.derivatives or not all(x >= 0 for x in start.amounts):
+        return run.signed(amounts) / coupling**generator.derivatives
+    if amounts.min() < 0:
+        return run.positive(np.maximum(amounts, 0)) - run.positive(np.maximum(-amounts, 0))
+    if forward and not integral and amounts.any() and run.is_short():
+        [state] = np.flatnonzero(amounts).tolist()
         if _UNDERFLOW * _MARGIN < (chance := run.probability(state)) < 0.5:
-            return chance * amount
-    value = run.positive(reward)
+            return chance * reward.amounts[int(reward.kinds[state])]
+    value = run.positive(amounts)
     # Just below its ceiling, as an availability is, the gap is known better than the value.
-    top = max(x.upper() for x in reward.values())
-    ceiling = top * sum(start.values(), arb(0)) * (time if integral else 1)
+    top = max(x.upper() for x in reward.amounts)
+    ceiling = top * start.total() * (time if integral else 1)
     if not value > ceiling / 2:
         return value
-    gaps = {state: top - reward.get(state, 0) for state in range(generator.size)}
-    return ceiling - run.positive(gaps)
+    return ceiling - run.positive(Column(reward.kinds, [top - x for x in reward.amounts]).doubles())
 
 
-def _doubles(balls: Iterable[arb]) -> Array:
+def rounded(balls: Iterable[arb]) -> Array:
     """Round balls that are narrow, and within the range of doubles."""
     doubles = []
     for ball in balls:
@@ -99,23 +124,24 @@ class _Run:
     """One chain, start and time, with the results for the rewards that were asked for."""
 
     def __init__(
-        self, generator: Generator, rates: Array, start: _Balls, time: arb, integral: bool
+        self, generator: Generator, rates: Array, start: Array, time: arb, integral: bool
     ) -> None:
-        self._size, self._states = generator.size, generator.underived.size
-        moves = matrix_of(generator, rates)
+        self._size = generator.size
+        moves = generator.matrix(rates)
         exits = moves.sum(axis=1)
         # With a fifth of every row on the diagonal, 1 − exit/Λ does not cancel.
         fastest = 1.25 * float(abs(moves).sum(axis=1).max()) or 1.0
-        self._matrix = sparse.csr_array(moves / fastest + sparse.diags_array(1 - exits / fastest))
+        stays = sparse.diags_array(1 - exits / fastest)
+        self._matrix: Any = sparse.csr_array(moves / fastest + stays)
         self._matrix.eliminate_zeros()
         self._absorbing = exits == 0
         self._degree = int(np.diff(self._matrix.indptr).max())
-        self._start = self._column(start)
+        self._start = start
         self._arguments = arb(fastest), time, integral
         self._results: dict[bytes, arb] = {}
         self._row: tuple[Wide, int, arb] | None = None
         self._is_wide = False
-        self.operations: float = limits.UNIFORMISATION_OPERATIONS
+        self.operations = 0.0
 
     def is_short(self) -> bool:
         """Tell whether every step up to the time can be taken."""
@@ -136,20 +162,20 @@ class _Run:
         row, steps, rest = self._row
         return self._ball(_largest(row[state]), steps) + rest
 
-    def positive(self, reward: _Balls) -> arb:
+    def positive(self, reward: Array) -> arb:
         """Bound the value for a reward that is not negative."""
-        return self._remembered(self._column(reward), self._settled)
+        return self._remembered(reward, self._settled)
 
-    def signed(self, reward: _Balls) -> arb:
+    def signed(self, reward: Array) -> arb:
         """Bound the value where terms may cancel, by summing their sizes beside them."""
-        return self._remembered(self._column(reward), self._with_sizes)
+        return self._remembered(reward, self._with_sizes)
 
     def _remembered(self, reward: Array, solve: Callable[[Array], arb]) -> arb:
-        if not reward.any():
-            return arb(0)
         if reward.tobytes() not in self._results:
+            if not self._reaches(reward):
+                return arb(0)
             value = solve(reward)
-            if self._underflows(value) and self._reaches(reward):
+            if self._underflows(value):
                 try:
                     self._is_wide = True
                     value = solve(reward)
@@ -168,7 +194,7 @@ class _Run:
 
     def _with_sizes(self, reward: Array) -> arb:
         if not self.is_short():
-            raise self._too_long()
+            raise LimitError
         sizes, start = abs(self._matrix), np.abs(self._start)
         norm = (arb(float(sizes.sum(axis=1).max())) * (1 + self._error(1))).upper()
         values, magnitudes = slice(self._size), slice(self._size, None)
@@ -240,14 +266,7 @@ class _Run:
                     break
                 terms.add_and_step(weight)
                 advance(1)
-        raise self._too_long()
-
-    def _too_long(self) -> LimitError:
-        return LimitError(
-            f"at this time, a chain of {self._states:,} states takes more than the limit of "
-            f"{limits.UNIFORMISATION_OPERATIONS:,} operations, as its rates are far apart; "
-            "take a shorter time or the steady state, or merge its fastest transitions away"
-        )
+        raise LimitError
 
     def _most_steps(self, columns: int) -> int:
         work = (self._matrix.nnz + 2 * self._size) * max(columns // 2, 1)
@@ -258,11 +277,6 @@ class _Run:
 
     def _weights(self) -> Weights:
         return Weights(*self._arguments)
-
-    def _column(self, balls: _Balls) -> Array:
-        column = np.zeros(self._size)
-        column[list(balls)] = _doubles(balls.values())
-        return column
 
     def _underflow(self) -> arb:
         return arb(2) ** _LEAST_EXPONENT if self._is_wide else arb(_UNDERFLOW)
@@ -347,8 +361,4 @@ def _largest(numbers: Wide) -> arb:
 
 def matrix_of(generator: Generator, rates: Array) -> Any:
     """Return the rates between different states as a sparse matrix."""
-    rows = generator.rows
-    ends = np.cumsum([0, *map(len, rows)])
-    targets = np.fromiter(chain.from_iterable(rows), np.int64)
-    kinds = np.fromiter(chain.from_iterable(row.values() for row in rows), np.int64)
-    return sparse.csr_array((rates[kinds], targets, ends), shape=(len(rows), len(rows)))
+    return generator.matrix(rates)
