@@ -44,13 +44,23 @@ def atom(word: str, lookup: Lookup) -> sympy.Expr:
     return lookup(word)
 
 
+def multiply(first: Any, second: Any) -> Any:
+    """Multiply two values. For 7*lam, Mul spends longer on assumptions than we do on the chain."""
+    for number, symbol in ((first, second), (second, first)):
+        is_number = isinstance(number, int | Fraction | sympy.Rational)
+        if is_number and isinstance(symbol, sympy.Symbol) and number not in (0, 1):
+            return assemble(
+                sympy.Mul, (sympy.Rational(number.numerator, number.denominator), symbol)
+            )
+    return first * second
+
+
 def product(factors: list[tuple[str, sympy.Expr]]) -> sympy.Expr:
     """Multiply some factors, and divide by those whose sign is /."""
     if len(factors) == 2 and factors[1][0] == "*":
         (_, number), (_, symbol) = factors
-        if number.is_Integer and number.p > 1 and symbol.is_Symbol:
-            # As in 7*lam. Mul would spend longer on its assumptions than we do on the chain.
-            return assemble(sympy.Mul, (number, symbol))
+        if number.is_Integer and symbol.is_Symbol:
+            return multiply(number, symbol)
     if any(sign == "/" and factor == 0 for sign, factor in factors):
         raise InputError("division by zero")
     bits = sum(max(abs(f.p), f.q).bit_length() for _, f in factors if f.is_Rational)

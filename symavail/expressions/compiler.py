@@ -17,7 +17,7 @@ from symavail import limits
 from symavail.algebra.numbers import from_decimal
 from symavail.errors import InputError, LimitError, located, unknown
 from symavail.expressions import tree as nodes
-from symavail.expressions.arithmetic import FUNCTIONS, divide, finite, plain
+from symavail.expressions.arithmetic import FUNCTIONS, divide, finite, multiply, plain
 from symavail.expressions.syntax import TOO_DEEP, refuse
 from symavail.expressions.tree import Expression
 
@@ -223,11 +223,11 @@ class Compiler:
                 return _joined(f"{self.refer(sum)}(({', '.join(terms)}), {source})", False, *codes)
             return _joined(f"({source} {' '.join(terms)})", False, *codes)
         for sign, code in rest:
-            source = (
-                f"{self.refer(divide)}({source}, {code.source})"
-                if sign == "/"
-                else f"{source} * {code.source}"
-            )
+            if sign == "/" or (len(rest) == 1 and (code.symbols or codes[0].symbols)):
+                function = self.refer(divide if sign == "/" else multiply)
+                source = f"{function}({source}, {code.source})"
+            else:
+                source = f"{source} * {code.source}"
         return _joined(f"({source})", False, *codes)
 
     def _logic(self, tree: nodes.Logic, depth: int) -> Code:
@@ -244,7 +244,7 @@ class Compiler:
 
 def as_amount(value: Any) -> sympy.Expr:
     """Return what compiled code gave as a rate or a reward. A truth value counts as 1 or 0."""
-    return sympy.S(finite(value + 0))
+    return finite(value) if isinstance(value, sympy.Expr) else sympy.S(finite(value + 0))
 
 
 def truth_or_number(scope: Scope, symbol: sympy.Symbol, value: object) -> Any:

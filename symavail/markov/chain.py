@@ -77,7 +77,7 @@ class MarkovChain(MarkovModel):
         defaults: Values | None = None,
         labels: Mapping[str, Selection] | None = None,
         time_unit: str | None = None,
-        max_states: int = limits.STATES,
+        max_states: int = limits.MAX_STATES,
     ) -> None:
         self._definition = Definition(
             transitions,
@@ -105,7 +105,7 @@ class MarkovChain(MarkovModel):
         defaults: Values | None = None,
         labels: Mapping[str, Selection] | None = None,
         time_unit: str | None = None,
-        max_states: int = limits.STATES,
+        max_states: int = limits.MAX_STATES,
         rebuild_diagonal: bool = False,
     ) -> MarkovChain:
         """Make a chain from its generator matrix. The other arguments are those of the class.
@@ -154,7 +154,7 @@ class MarkovChain(MarkovModel):
         defaults: Values | None = None,
         labels: Mapping[str, Selection] | None = None,
         time_unit: str | None = None,
-        max_states: int = limits.STATES,
+        max_states: int = limits.MAX_STATES,
     ) -> MarkovChain:
         """Make a chain of the states that a rule reaches. The other arguments are the class's.
 

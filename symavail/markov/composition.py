@@ -21,7 +21,7 @@ def compose(
     *chains: MarkovModel,
     up: Selection | None = None,
     at_least: int | None = None,
-    max_states: int = limits.STATES,
+    max_states: int = limits.MAX_STATES,
 ) -> MarkovChain:
     """Make one chain of several that run independently.
 

@@ -29,7 +29,7 @@ _HOW_TO_REBUILD = (
 def read_generator(
     matrix: Any,
     states: Sequence[State] | None,
-    max_states: int = limits.STATES,
+    max_states: int = limits.MAX_STATES,
     rebuild_diagonal: bool = False,
 ) -> tuple[list[State], list[tuple[State, State, sympy.Expr]]]:
     """Return the states and the transitions of a generator."""

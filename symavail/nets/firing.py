@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from operator import mul
 from typing import Any, NamedTuple
 
 import sympy
 
 from symavail.errors import InputError, located, unknown
-from symavail.expressions.arithmetic import whole
+from symavail.expressions.arithmetic import multiply, whole
 from symavail.expressions.compiler import Code, Compiler, Vocabulary, as_amount
 from symavail.expressions.names import is_name
 from symavail.expressions.symbols import Namespace
@@ -206,7 +205,7 @@ class NetCompiler:
         if most == 1:
             return rate, source
         listed = "".join(f"s[{i}], {x.source}, " for i, x in inputs.items())
-        needs, times = self.compiler.function(f"({listed})"), cache(mul)
+        needs, times = self.compiler.function(f"({listed})"), cache(multiply)
 
         def served(rate: Any, *tokens: int) -> Any:
             pairs = zip(tokens[::2], tokens[1::2], strict=True)

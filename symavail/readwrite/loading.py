@@ -26,7 +26,7 @@ def load(
     top: str | None = None,
     constants: Values | None = None,
     symbolic: Iterable[str] | None = None,
-    max_states: int = limits.STATES,
+    max_states: int = limits.MAX_STATES,
     rebuild_diagonal: bool = False,
 ) -> Any:
     """Read a model file. Its values become the defaults; nothing in it is executed.

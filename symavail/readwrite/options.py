@@ -21,7 +21,7 @@ class Options:
         top: str | None = None,
         constants: Values | None = None,
         symbolic: Iterable[str] | None = None,
-        max_states: int = limits.STATES,
+        max_states: int = limits.MAX_STATES,
         keep_parameters: bool = False,
         rebuild_diagonal: bool = False,
     ) -> None:

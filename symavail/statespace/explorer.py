@@ -8,11 +8,10 @@ from collections.abc import Callable, Collection, Sequence
 from itertools import count
 from typing import TYPE_CHECKING
 
-from symavail import limits
 from symavail.errors import LimitError, SymavailError
 from symavail.progress import progress
 from symavail.statespace.graph import StateGraph
-from symavail.statespace.states import LARGE, State
+from symavail.statespace.states import LARGE, State, allowance
 from symavail.statespace.system import TransitionSystem
 
 if TYPE_CHECKING:
@@ -25,7 +24,8 @@ _WIDE = 48  # the fewest waiting states that are worth taking as a frontier
 _RUN = 64  # how many are expanded singly between two checks
 _WIDEST = 1 << 15
 _STEPS_AT_ONCE = 1 << 17
-_SINGLY = 1_000_000
+_PATIENCE = 1_000_000  # with a system that may have no end, in states that are expanded singly
+_STATES_IN_A_RATE = 4  # A new rate takes SymPy longer than these take.
 
 
 def explore(system: TransitionSystem, enough: float = math.inf) -> StateGraph:
@@ -54,7 +54,7 @@ class _Search:
     """One exploration. It takes states singly, which is quicker in a small or narrow model."""
 
     def __init__(self, system: TransitionSystem, enough: float) -> None:
-        self._system, self._enough, self._singly = system, enough, 0
+        self._system, self._enough, self._work = system, enough, 0
         self.graph = graph = StateGraph(list(dict.fromkeys(system.initial)), system.rates)
         numbers = defaultdict(count(len(graph.states)).__next__, zip(graph.states, count()))
         self._number: Callable[[State], int] = numbers.__getitem__
@@ -67,7 +67,7 @@ class _Search:
                 return
             self._expand_singly(_RUN)
             advance(graph.explored - done)
-            self._system.check(graph)
+            self._check()
 
     def run_packed(self, advance: Callable[[int], None]) -> None:
         """Pack the states, and explore the rest in arrays wherever enough of them wait."""
@@ -83,7 +83,7 @@ class _Search:
                 fitting = _STEPS_AT_ONCE * (done + 1) // (len(graph.targets) + _RUN) + 1
                 self._expand(states, min(len(states) - done, fitting, _WIDEST))
             advance(graph.explored - done)
-            self._system.check(graph)
+            self._check()
         states.trim()
 
     def _expand(self, states: PackedStates, size: int) -> None:
@@ -101,6 +101,7 @@ class _Search:
             self._expand_singly(size)  # That finds the first state at fault, and names it.
         else:
             record(self.graph, states, frontier, moves)
+            self._work += _WIDE
 
     def _expand_singly(self, size: int) -> None:
         """Add the steps of some states, up to the one that takes the states past a bound."""
@@ -119,10 +120,16 @@ class _Search:
             graph.offsets.append(len(targets))
             if not source + 1 < found <= bound:
                 break
-        self._singly += graph.explored - done
-        # Going on to the default limit at this pace would take a minute to refuse an endless model.
-        if self._singly > _SINGLY and system.max_states == limits.STATES and not system.is_finite:
-            raise system.too_large(graph, _SINGLY)
+        self._work += graph.explored - done
+
+    def _check(self) -> None:
+        """Refuse sooner what would take minutes to reach the default limit, and may have no end."""
+        system, graph = self._system, self.graph
+        system.check(graph)
+        is_slow = max(self._work, _STATES_IN_A_RATE * len(graph.rates)) > _PATIENCE
+        most = allowance(system.max_states, is_slow and not system.is_finite)
+        if len(graph.states) > most:
+            raise system.too_large(graph, _PATIENCE if self._work > _PATIENCE else most)
 
 
 def _check_parts(system: TransitionSystem) -> None:

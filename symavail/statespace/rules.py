@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from symavail.errors import InputError
-from symavail.statespace.states import State, StateSpace, check_size, show, unhashable
+from symavail.statespace.states import State, StateSpace, allowance, check_size, show, unhashable
 from symavail.statespace.system import Step, TransitionSystem
 
 Successors = Callable[[State], Iterable[tuple[State, Any]] | Mapping[State, Any] | None]
@@ -15,11 +15,11 @@ class RuleSystem(TransitionSystem):
 
     def __init__(self, initial: Iterable[State], rule: Successors, max_states: float) -> None:
         super().__init__(StateSpace(initial), max_states)
-        self._rule = rule
+        self._rule, self._most = rule, allowance(max_states)
 
     def steps(self, state: State) -> list[Step]:
         """Check and list what the rule yields."""
-        steps, pairs, most = [], self._rule(state) or (), self.max_states
+        steps, pairs, most = [], self._rule(state) or (), self._most
         if hasattr(pairs, "items") and isinstance(pairs, Mapping):  # The first test is quicker.
             pairs = pairs.items()
         for pair in pairs:

@@ -65,11 +65,16 @@ def is_truth_value(value: object) -> bool:
     return type(value).__name__ == "bool"
 
 
-def check_size(states: int, transitions: int, max_states: float) -> None:
-    """Refuse a chain that is past the limit."""
+def allowance(max_states: float, is_listed: bool = True) -> float:
+    """Return for how many states there is room. The default limit counts on arrays."""
+    return limits.STATES if is_listed and max_states == limits.MAX_STATES else max_states
+
+
+def check_size(states: int, transitions: int, max_states: float, is_listed: bool = True) -> None:
+    """Refuse a chain that is past the limit. One that `is_listed` has an object for each arc."""
     if not isinstance(max_states, (int, float)):
         raise InputError(f"max_states must be a number, not {show(max_states)}")
-    most = limits.TRANSITIONS_PER_STATE * max(max_states, limits.STATES)
+    most = limits.TRANSITIONS_PER_STATE * max(allowance(max_states, is_listed), limits.STATES)
     if states > max_states or transitions > most:
         size = f"{max_states:,} states" if states > max_states else f"{most:,} transitions"
         raise LimitError(f"the chain is past the limit of {size}; max_states raises the limit")

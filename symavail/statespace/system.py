@@ -38,7 +38,7 @@ class TransitionSystem(ABC):
         check_size(0, 0, max_states)
         self.initial, self.max_states = initial, max_states
         self.rates: list[Any] = []
-        self._indices: dict[int, int] = {}
+        self._indices: dict[object, int] = {}
 
     @property
     def is_finite(self) -> bool:
@@ -57,21 +57,26 @@ class TransitionSystem(ABC):
         raise NotImplementedError
 
     def rate_index(self, rate: Any) -> int:
-        """Return the index of a rate in `rates`, or -1 for zero. Rates differ by identity."""
-        if (index := self._indices.get(id(rate))) is None:
-            index = self._indices[id(rate)] = -1 if rate == 0 or rate == 0.0 else len(self.rates)
+        """Return the index of a rate in `rates`, or -1 for zero.
+
+        Expressions differ by identity, which is quicker to tell.
+        """
+        key = (type(rate), rate) if isinstance(rate, (int, float, str)) else id(rate)
+        if (index := self._indices.get(key)) is None:
+            is_zero = getattr(rate, "is_number", True) and (rate == 0 or rate == 0.0)
+            index = self._indices[key] = -1 if is_zero else len(self.rates)
             self.rates.append(rate)
         return index
 
     def check(self, graph: StateGraph) -> None:
         """Refuse to go on from what has been explored so far."""
-        check_size(len(graph.states), len(graph.targets), self.max_states)
+        check_size(len(graph.states), len(graph.targets), self.max_states, not self.ranges)
 
     def too_large(self, graph: StateGraph, most: float) -> LimitError:
         """Make the error for a system that may have no end."""
         return LimitError(
-            f"the {self.noun} is past the limit of {most:,} {self.unit} that are found one at a "
-            "time, and may be unbounded; max_states raises the limit"
+            f"the {self.noun} is past the limit of {most:,} {self.unit}, and may be unbounded; "
+            "max_states raises the limit"
         )
 
     def count_states(self, actions: Sequence[int]) -> int:

@@ -122,7 +122,7 @@ def test_values_past_the_limits():
 def test_chains_past_the_limits(monkeypatch):
     with pytest.raises(sa.LimitError, match="1,000 states; max_states"):
         Chain.from_rules(0, lambda n: [(n + 1, lam)], max_states=1000)
-    with pytest.raises(sa.LimitError, match="250,000 states"):
+    with pytest.raises(sa.LimitError, match="5,000,000 states"):
         sa.compose(*[CHAIN] * 40)
     monkeypatch.setattr(limits, "ELIMINATION_OPERATIONS", 1000)
     with pytest.raises(sa.LimitError, match="eliminating 256 states"):

@@ -9,6 +9,7 @@ import pytest
 import sympy
 
 import symavail as sa
+from symavail import limits
 from symavail.markov import measures
 from symavail.markov.chain import definition_of
 from symavail.nets import assembly
@@ -257,9 +258,10 @@ def test_cycles_of_vanishing_markings():
 
 
 def test_a_model_without_a_bound_is_refused_sooner(tmp_path, monkeypatch):
-    monkeypatch.setattr(explorer, "_SINGLY", 100)
+    monkeypatch.setattr(explorer, "_PATIENCE", 100)
+    monkeypatch.setattr(limits, "STATES", 50)
     counter = "ctmc module m x : {}; [] x<{} -> 1 : (x'=x+1); endmodule"
-    with pytest.raises(sa.LimitError, match=r"100 states .* may be unbounded; max_states raises"):
+    with pytest.raises(sa.LimitError, match=r"100 states, and may be unbounded; max_states raises"):
         load(tmp_path, counter.format("int", 300))
     assert len(load(tmp_path, counter.format("int", 300), max_states=400).states) == 301
     assert len(load(tmp_path, counter.format("[0..300]", 300)).states) == 301

@@ -108,7 +108,7 @@ class _Reader:
         self._header = header
         self._check_types()
         self._size = _count(header, "nr_states")
-        check_size(self._size, 0, limits.STATES)
+        check_size(self._size, 0, limits.MAX_STATES)
         symbols = [sympy.Symbol(name, positive=True) for name in _words(header, "parameters")]
         self._amounts = ValueParser(Namespace(symbols).find)
         for line in header.get("placeholders", [])[1:]:
@@ -215,7 +215,7 @@ class _Reader:
         target = line.state(word, self._size)
         self._rates.append(self._amounts.rate(line, rate))
         self._listing.transitions.append((self._state, target, self._rates[-1]))
-        check_size(0, len(self._listing.transitions), limits.STATES)
+        check_size(0, len(self._listing.transitions), limits.MAX_STATES)
         # An action's reward is the mean over all jumps from the state, so each may earn it.
         for name, amount in (self._per_jump or {}).items():
             self._listing.transition_rewards[name][self._state, target] = amount

@@ -131,7 +131,7 @@ def _counts(header: Line) -> tuple[int, int]:
         raise header.expected("the number of states and the number of entries")
     size, count = (header.whole_number(word, "a count") for word in words)
     with located(header.place()):
-        check_size(size, count, limits.STATES)
+        check_size(size, count, limits.MAX_STATES)
     return size, count
 
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cache
-from operator import mul
 from typing import TYPE_CHECKING
 
 import sympy
 
 from symavail.caching import cached_property
 from symavail.errors import InputError, SymavailError, shorten
-from symavail.expressions.arithmetic import whole
+from symavail.expressions.arithmetic import multiply, whole
 from symavail.expressions.compiler import Compiler
 from symavail.readwrite.prism.commands import Branch, Synchronisation
 from symavail.readwrite.prism.variables import Variable
@@ -45,7 +44,7 @@ class PrismSystem(TransitionSystem):
             (action, first.branches, [x.branches for x in others])
             for action, (first, *others) in enumerate(ways)
         ]
-        self._times, self._compiler = cache(mul), compiler
+        self._times, self._compiler = cache(multiply), compiler
         self.ranges = [x.range for x in variables]
 
     def steps(self, state: State) -> list[Step]:

@@ -11,7 +11,7 @@ from symavail.expressions.arithmetic import whole
 from symavail.expressions.compiler import Compiler, safely
 from symavail.expressions.syntax import Tree, place, refuse
 from symavail.expressions.tree import split
-from symavail.statespace.states import check_size
+from symavail.statespace.states import allowance, check_size
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def initial_states(
     ]
     found: set[tuple[int, ...]] = set()
     check_size(0, 0, max_states)
-    most = left = max(max_states, limits.STATES)
+    most = left = max(allowance(max_states), limits.STATES)
     for alternative in split(condition, "|"):
         choices = ranges.copy()
         for part in split(alternative, "&"):
