@@ -30,6 +30,7 @@ from symavail.algebra.circuit import (
 )
 from symavail.algebra.program import inline_routines
 from symavail.algebra.routines import Routine
+from symavail.algebra.time_integrals import derivative
 from symavail.algebra.translation import to_circuit
 
 _NODES_WORTH_A_ROUTINE = 3_000
@@ -145,8 +146,7 @@ def _slope(template: sympy.Expr, place: sympy.Symbol) -> sympy.Expr:
         return template.exp * place ** (template.exp - 1)  # SymPy's form is 0/0 at zero.
     steps = {step: sympy.Dummy() for step in template.atoms(sympy.floor, sympy.ceiling)}
     slope = (
-        template.xreplace(steps)
-        .diff(place)
+        derivative(template.xreplace(steps), place)
         .xreplace({constant: step for step, constant in steps.items()})
         .replace(sympy.Heaviside, lambda x, *_: sympy.Piecewise((0, x < 0), (1, x > 0)))
         .replace(sympy.sign, lambda x: sympy.Piecewise((-1, x < 0), (1, x > 0)))

@@ -9,6 +9,7 @@ from symavail.distributions.hyperexponential import Hyperexponential
 from symavail.distributions.lognormal import Lognormal
 from symavail.distributions.phase_type import PhaseType
 from symavail.distributions.uniform import Uniform
+from symavail.distributions.unspecified import Unspecified
 from symavail.distributions.weibull import Weibull
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "Lognormal",
     "PhaseType",
     "Uniform",
+    "Unspecified",
     "Weibull",
 ]

@@ -7,7 +7,7 @@ E[Xᵏ·exp(zX)] = 0ᵏ + ∫ (k·tᵏ⁻¹ + z·tᵏ)·exp(zt)·S(t) dt.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -25,8 +25,9 @@ from symavail.algebra.zeros import PIECEWISE, is_zero
 from symavail.distributions.arguments import constructor
 from symavail.distributions.general import IN_PIECES, Quadrature, eventually, integral_from, limit
 from symavail.distributions.integrals import has_quadrature, survival_integral
-from symavail.distributions.mixtures import mean_of_survival
+from symavail.distributions.mixtures import mean_of_survival, pieces_of_survival
 from symavail.distributions.phases import Phases
+from symavail.distributions.pieces import Piece
 from symavail.distributions.table import FAMILIES, TIME, from_circuits
 from symavail.errors import InputError, located, shorten
 from symavail.formula import quantities, units
@@ -269,6 +270,14 @@ class Distribution:
         """Return the phase-type representation, if there is one."""
         return None
 
+    def _pieces(self) -> list[Piece] | None:
+        """Return terms that add up to the survival function, if it has such a form."""
+        return pieces_of_survival(self._expression())
+
+    def _support(self) -> tuple[Node, Node | None]:
+        """Return the least and the greatest time; None stands for no bound, or none known."""
+        return ZERO, None
+
     def _scale_free_parameters(self) -> list[Node]:
         """List what is left of the parameters when the mean is scaled to 1."""
         return [self._survival_at(variable(TIME) * self._moment(1))]
@@ -364,6 +373,24 @@ def _scales(node: Node, symbol: sympy.Symbol) -> bool:
 def as_distribution(given: object) -> Any:
     """Turn a variable of ``sympy.stats`` into a distribution, and leave anything else as it is."""
     return Distribution.from_sympy(given) if hasattr(given, "pspace") else given
+
+
+def with_values(distribution: Distribution, values: Mapping[str, Any]) -> Distribution:
+    """Make a distribution again, with expressions for the parameters that have certain names."""
+    scope = distribution._scope
+    used = {x: values[x.name] for x in scope.symbols if values.get(x.name, x) != x}
+
+    def replaced(value: Any) -> Any:
+        if isinstance(value := value.tolist() if hasattr(value, "tolist") else value, list):
+            return list(map(replaced, value))
+        formula = read_in(value, scope)
+        return formula.subs({x: used[x] for x in formula.parameters if x in used}).expr
+
+    if not used:
+        return distribution
+    given = distribution._arguments().items()
+    arguments = {key: x if key in ("time", "transform") else replaced(x) for key, x in given}
+    return type(distribution)(**arguments)
 
 
 def at_point(distribution: Distribution, point: Numbers) -> Distribution:

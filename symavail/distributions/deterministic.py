@@ -5,15 +5,18 @@ from __future__ import annotations
 import sympy
 
 from symavail.algebra.circuit import (
+    ONE,
     ZERO,
     Node,
     apply,
 )
+from symavail.algebra.time_integrals import STEP
 from symavail.distributions.arguments import constructor, positive
 from symavail.distributions.family import (
     Family,
     beta_integral,
 )
+from symavail.distributions.pieces import Piece
 from symavail.formula.units import TIME
 
 
@@ -52,6 +55,12 @@ class Deterministic(Family):
 
     def _transform(self, order: int, z: Node) -> Node:
         return self._moment(order) * apply(sympy.exp, z * self._nodes[0])
+
+    def _pieces(self) -> list[Piece]:
+        return [Piece(ONE, ZERO, ((STEP, self._nodes[0], ZERO),))]
+
+    def _support(self) -> tuple[Node, Node]:
+        return self._nodes[0], self._nodes[0]
 
     def _scale_free_parameters(self) -> list[Node]:
         return []

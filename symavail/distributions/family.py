@@ -24,6 +24,7 @@ from symavail.algebra.circuit import (
 )
 from symavail.distributions.base import Distribution, check_parameters
 from symavail.distributions.phases import Phases
+from symavail.distributions.pieces import Piece
 from symavail.distributions.table import FAMILIES
 from symavail.formula.enclosure import proven_digits
 from symavail.formula.expansion import closed_form
@@ -59,6 +60,9 @@ class Family(Distribution):
 
     def _moment(self, order: int) -> Node:
         raise NotImplementedError
+
+    def _pieces(self) -> list[Piece] | None:
+        return None
 
     def _area(self) -> Node:
         return self._moment(1)

@@ -11,15 +11,18 @@ from flint import fmpq, fmpq_poly
 
 from symavail.algebra.circuit import (
     ONE,
+    ZERO,
     Node,
     apply,
     constant,
     product,
     total,
 )
+from symavail.algebra.time_integrals import GAMMA_TAIL
 from symavail.distributions.arguments import constructor, positive
 from symavail.distributions.family import Family, is_at_least_one, power_of, stage_count
 from symavail.distributions.phases import Phases, in_series
+from symavail.distributions.pieces import Piece
 from symavail.errors import InputError
 from symavail.formula.expansion import closed_form
 from symavail.formula.units import RATE, TIME
@@ -94,6 +97,9 @@ class Gamma(Family):
         """Return Erlang's stages, if the shape is whole."""
         rate, shape = self._nodes
         return in_series([rate] * stages) if (stages := stage_count(shape)) else None
+
+    def _pieces(self) -> list[Piece]:
+        return [Piece(ONE, ZERO, ((GAMMA_TAIL, self._nodes[0], self._nodes[1]),))]
 
     def _scale_free_parameters(self) -> list[Node]:
         return [self._nodes[1]]

@@ -5,12 +5,16 @@ from __future__ import annotations
 import sympy
 
 from symavail.algebra.circuit import (
+    ONE,
+    ZERO,
     Node,
     apply,
     constant,
 )
+from symavail.algebra.time_integrals import NORMAL_TAIL
 from symavail.distributions.arguments import constructor, positive
 from symavail.distributions.family import Family
+from symavail.distributions.pieces import Piece
 from symavail.errors import InputError, located
 from symavail.expressions.names import is_name
 from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
@@ -68,6 +72,9 @@ class Lognormal(Family):
         """Return exp(kμ + k²σ²/2)."""
         mu, sigma = self._nodes
         return apply(sympy.exp, constant(order) * mu + constant(order**2) * sigma**2 / constant(2))
+
+    def _pieces(self) -> list[Piece]:
+        return [Piece(ONE, ZERO, ((NORMAL_TAIL, self._nodes[0], self._nodes[1]),))]
 
     def _scale_free_parameters(self) -> list[Node]:
         return [self._nodes[1]]

@@ -12,8 +12,10 @@ import sympy
 
 from symavail.algebra.circuit import ZERO, Node, apply, total
 from symavail.algebra.special import weibull_integral
+from symavail.algebra.time_integrals import DECAY
 from symavail.algebra.translation import to_circuit
 from symavail.distributions.integrals import survival_integral
+from symavail.distributions.pieces import Piece
 from symavail.distributions.table import TIME, from_circuits
 
 if TYPE_CHECKING:
@@ -35,6 +37,28 @@ class _Term(NamedTuple):
 
 def mean_of_survival(survival: sympy.Expr) -> Node:
     """Integrate an expression in `TIME` over all positive times."""
+    terms = _terms_of(survival)
+    areas = [_area(term) for term in terms or ()]
+    if terms is None or None in areas:
+        return to_circuit(sympy.Integral(survival, (TIME, 0, sympy.oo)))
+    return total(filter(None, areas))
+
+
+def pieces_of_survival(survival: sympy.Expr) -> list[Piece] | None:
+    """Write an expression in `TIME` as pieces, if each of its terms decays by itself."""
+    terms, pieces = _terms_of(survival), []
+    for weight, power, decays, members in terms or ():
+        is_sound = all(c.is_positive and k.is_positive for k, c in decays.items())
+        if not is_sound or not power.is_nonnegative or not (decays or (members and power == 0)):
+            return None
+        factors = [(DECAY, to_circuit(c ** (1 / k)), to_circuit(k)) for k, c in decays.items()]
+        for member, count in members:
+            factors += [x for piece in member._pieces() or () for x in piece.factors] * count
+        pieces.append(Piece(to_circuit(weight), to_circuit(power), tuple(factors)))
+    return pieces or None
+
+
+def _terms_of(survival: sympy.Expr) -> list[_Term] | None:
     factors: dict[sympy.Expr, Distribution] = {}
 
     def as_survival(call: sympy.Expr) -> sympy.Expr:
@@ -47,10 +71,7 @@ def mean_of_survival(survival: sympy.Expr) -> Node:
     calls = sympy.ordered(x for x in expression.atoms(*_OF_NAMED_FAMILIES) if x.has(_T))
     products = _multiplied_out(expression.xreplace({x: as_survival(x) for x in calls}))
     terms = [_read(product, factors) for product in products or ()]
-    areas = [term and _area(term) for term in terms]
-    if products is None or None in areas:
-        return to_circuit(sympy.Integral(survival, (TIME, 0, sympy.oo)))
-    return total(filter(None, areas))
+    return None if products is None or None in terms else list(filter(None, terms))
 
 
 def _multiplied_out(expression: sympy.Expr) -> list[sympy.Expr] | None:

@@ -15,11 +15,13 @@ from symavail.algebra.circuit import (
     symbols_in,
     total,
 )
+from symavail.algebra.time_integrals import STEP
 from symavail.distributions.arguments import constructor, positive
 from symavail.distributions.family import (
     Family,
     beta_integral,
 )
+from symavail.distributions.pieces import Piece
 from symavail.formula import quantities
 from symavail.formula.units import TIME
 
@@ -77,6 +79,17 @@ class Uniform(Family):
 
         low, width = self._nodes
         return (primitive(low + width) - primitive(low)) / width
+
+    def _pieces(self) -> list[Piece]:
+        """Return the difference of two ramps, which reach zero at the two ends."""
+        slope, pieces = ONE / self._nodes[1], []
+        for end, sign in zip(self._support(), (-slope, slope), strict=True):
+            step = ((STEP, end, ZERO),)
+            pieces += [Piece(sign * end, ZERO, step), Piece(-sign, ONE, step)] * (end is not ZERO)
+        return pieces
+
+    def _support(self) -> tuple[Node, Node]:
+        return self._nodes[0], total(self._nodes)
 
     def _scale_free_parameters(self) -> list[Node]:
         return [self._nodes[0] / self._nodes[1]]

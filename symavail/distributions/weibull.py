@@ -9,14 +9,17 @@ import sympy
 
 from symavail.algebra.circuit import (
     ONE,
+    ZERO,
     Node,
     apply,
     constant,
 )
+from symavail.algebra.time_integrals import DECAY
 from symavail.distributions.arguments import constructor
 from symavail.distributions.base import Distribution
 from symavail.distributions.family import Family, is_at_least_one, power_of
 from symavail.distributions.gamma import Gamma
+from symavail.distributions.pieces import Piece
 from symavail.formula import quantities
 from symavail.formula.expansion import closed_form
 from symavail.formula.formula import Formula, circuit_of, scope_of
@@ -75,6 +78,9 @@ class Weibull(Family):
         """Return Γ(1 + order/shape)/rate^order."""
         rate, shape = self._nodes
         return apply(sympy.gamma, ONE + constant(order) / shape) / rate**order
+
+    def _pieces(self) -> list[Piece]:
+        return [Piece(ONE, ZERO, ((DECAY, self._nodes[0], self._nodes[1]),))]
 
     def _scale_free_parameters(self) -> list[Node]:
         return [self._nodes[1]]

@@ -4,6 +4,7 @@ The working precision grows fourfold until all of a ball rounds alike. No ball d
 value that is exactly 0 or 1. Those are left to exact arithmetic, whose result is rounded.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -62,6 +63,8 @@ def proven_digits(
     """
     program = program or Program(roots)
     problem = _Problem(roots, program, values, digits)
+    if any(getattr(call, "is_estimate", False) for call in program.calls):
+        return _estimated_digits(problem)
     sizes = [call.spectrum()[1] for call in program.calls if isinstance(call, Transformable)]
     if sizes and max(sizes) <= _STATES_WORTH_A_CLOSED_FORM:
         # A term that has decayed to 1e-3000 is found far sooner from the closed form.
@@ -78,12 +81,37 @@ def proven_digits(
         ) from None
 
 
+def _estimated_digits(problem: _Problem) -> list[Digits]:
+    """Round what rests on an estimate, and say so. Digits that are asked for must be proven."""
+    with precision(_starting_bits(_DIGITS_FROM_DOUBLES)):
+        balls = enclose(problem.program, problem.values)
+        found = [_round_estimate(ball, problem.digits) for ball in balls]
+    if not isinstance(problem.digits, AtMost):
+        raise PrecisionError(
+            f"cannot prove {problem.digits} digits: this is only an estimate, "
+            f"about {shorten(', '.join(map(str, found)))}; leave digits out to get it"
+        )
+    warnings.warn("this value is an estimate: its digits are likely, but not proven", stacklevel=2)
+    return found
+
+
+def _round_estimate(ball: arb, digits: int) -> Digits:
+    if (found := prove(ball, digits)) is not None:
+        return found
+    try:
+        return prove_within_bound(ball, AtMost(digits))
+    except PrecisionError:
+        raise PrecisionError(
+            f"cannot estimate any digit: the value seems to lie in {ball.str(3, more=True)}"
+        ) from None
+
+
 def _try_balls(problem: _Problem, extra: int) -> list[Digits | None]:
     """Return what balls can prove. Solvers try their quick methods first, if those may suffice."""
     digits = problem.digits
     are_few = digits <= _DIGITS_FROM_DOUBLES
     if are_few or isinstance(digits, AtMost):
-        with demanding("few digits" if are_few else "many if cheap") as demand:
+        with demanding("few digits" if are_few else "many if cheap", digits) as demand:
             try:
                 results = _raise_precision(problem, extra)
             except PrecisionError:

@@ -1,6 +1,7 @@
 """The state diagram of a chain."""
 
 from functools import partial
+from typing import Any
 
 from symavail.algebra.numbers import expression_text
 from symavail.drawing.graphs import Arc, Vertex, check_size, laid_out
@@ -27,7 +28,8 @@ def _is_down(chain: Definition, state: int) -> bool:
     return chain.up is not None and state not in chain.up
 
 
-def _scene(chain: Definition, notation: Notation) -> Scene:
+def state_vertices(chain: Any) -> list[Vertex]:
+    """Draw each of a definition's `states`, given those that are `up` and `initial`."""
     texts = [text_block(name_lines(name)) for name in state_names(chain.states)]
     widest = max(text.width for text in texts)
     is_round = widest <= _WIDEST_NAME_IN_A_CIRCLE
@@ -42,9 +44,13 @@ def _scene(chain: Definition, notation: Notation) -> Scene:
         figure = Scene(width, height, [box])
         figure.place(text, (width - text.width) / 2, (height - text.height) / 2)
         vertices.append(Vertex(figure, is_round))
+    return vertices
+
+
+def _scene(chain: Definition, notation: Notation) -> Scene:
     rates = rates_between(chain).items()
     arcs = [Arc(i, j, text_block([amount(rate, notation)])) for (i, j), rate in rates]
-    return laid_out(vertices, arcs).scene
+    return laid_out(state_vertices(chain), arcs).scene
 
 
 def _outline(chain: Definition) -> str:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
+from symavail.distributions import Exponential
+from symavail.distributions.base import Distribution, as_distribution, with_values
 from symavail.errors import InputError, located, shorten, unknown
 from symavail.expressions.symbols import Namespace
 from symavail.formula import units
+from symavail.formula.expansion import closed_form
 from symavail.formula.formula import Formula
 from symavail.formula.values import Values
 from symavail.nets.firing import FiringRule, NetCompiler
@@ -47,6 +51,9 @@ class Description:
                 raise unknown("transition", name, names)
         # As they were stated, they may depend on the constants.
         self.stated_tokens, self.stated_capacities = self.initial, self.capacities
+        self.distributions: dict[str, Distribution] = {}
+        if any(map(_distribution_of, self.transitions)):
+            self._read_distributions()
         reader = self.reader()
         self.initial = {
             x: reader.count(n, f"the tokens of {x!r}", 0) for x, n in self.initial.items()
@@ -69,7 +76,7 @@ class Description:
 
     def reader(self) -> NetCompiler:
         """Make what reads the net's text. Symbols come first, so that names refer to them."""
-        names = Namespace()
+        names = Namespace(x for law in self.distributions.values() for x in law._scope.symbols)
         amounts = [x.rate if isinstance(x, Timed) else x.weight for x in self.transitions]
         amounts += [x for table in self.transition_rewards.values() for x in table.values()]
         for value in (
@@ -88,8 +95,32 @@ class Description:
         rules = []
         for transition in self.transitions:
             with located(f"the transition {transition.name!r}"):
+                if transition.name in self.distributions:  # It is explored at the rate 1.
+                    if reader.servers(transition.servers) != 1:
+                        raise InputError("only an exponential delay can have several servers")
+                    transition = _with_rate(transition, 1)
                 rules.append(reader.rule(transition, capacities))
         return rules
+
+    def _read_distributions(self) -> None:
+        """Put the net's constants and its unit into the delays. An exponential one is a rate."""
+        constants, transitions = self.reader().vocabulary.constants, []
+        unit = units.time_unit_named(self.time_unit)
+        for transition in self.transitions:
+            with located(f"the transition {transition.name!r}"):
+                if (law := _distribution_of(transition)) is not None:
+                    law = with_values(law._in_unit(unit), constants)
+                    if any(x.name in self.initial for x in law._scope.symbols):
+                        raise InputError("its distribution must not depend on the marking")
+                    if isinstance(law, Exponential):
+                        transition = _with_rate(transition, closed_form(law._rate))
+                    else:
+                        transition, self.distributions[transition.name] = (
+                            _with_rate(transition, law),
+                            law,
+                        )
+            transitions.append(transition)
+        self.transitions = tuple(transitions)
 
     def _check_shapes(self) -> None:
         for name in _TABLES:
@@ -109,3 +140,14 @@ class Description:
         )
         if not all(isinstance(x, Timed | Immediate) for x in self.transitions):
             raise InputError("transitions must be a list of Timed and Immediate")
+
+
+def _distribution_of(transition: Timed | Immediate) -> Distribution | None:
+    law = as_distribution(transition.rate) if isinstance(transition, Timed) else None
+    return law if isinstance(law, Distribution) else None
+
+
+def _with_rate(transition: Timed, rate: Any) -> Timed:
+    other = copy(transition)
+    other.rate = rate
+    return other

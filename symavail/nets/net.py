@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from symavail import limits
@@ -11,26 +12,30 @@ from symavail.caching import cached_property
 from symavail.errors import unknown
 from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
 from symavail.formula.values import Values
-from symavail.markov.chain import MarkovChain, from_definition
+from symavail.markov.chain import MarkovChain
 from symavail.markov.definition import Definition
-from symavail.markov.model import MarkovModel
 from symavail.model.measures import count, measure
 from symavail.nets.assembly import Assembly
 from symavail.nets.description import Description
 from symavail.nets.graph import ReachabilityGraph, graph_of
+from symavail.nets.timed_assembly import timed_definition
 from symavail.nets.transitions import Immediate, Timed
 from symavail.solvers.occupancy import Method
 from symavail.statespace.states import Selection
+from symavail.timers.model import TimedModel
 
 if TYPE_CHECKING:
     from symavail.drawing.picture import Picture
 
 
-class PetriNet(MarkovModel):
+class PetriNet(TimedModel):
     """A net of timed and immediate transitions. It has every measure that a chain has.
 
     Its states are its tangible markings, which are explored when they are first needed. A marking
     is a tuple that can also be read by name, as ``marking["up"]`` or ``marking.up``.
+
+    If a transition has a distribution in place of its rate, the net is solved as a `TimedChain`
+    is, and what is said there of overlaps and of measures in time holds for it.
 
     Parameters
     ----------
@@ -126,6 +131,7 @@ class PetriNet(MarkovModel):
         """Return the chain on the tangible markings.
 
         It has the rewards ``"tokens:PLACE"`` and ``"throughput:TRANSITION"`` beside the net's own.
+        Any general transitions must be of phase type, and their phases become part of the states.
 
         Examples
         --------
@@ -133,10 +139,13 @@ class PetriNet(MarkovModel):
         >>> sa.library.load("e-commerce-basic-net").to_chain().transitions
         [((up=1), (down=1), lambda), ((down=1), (up=1), mu)]
         """
-        return from_definition(self._definition)
+        return super().to_chain()
 
     def reachability_graph(self, reduced: bool = False) -> ReachabilityGraph:
         """Return the markings, and the firings between them.
+
+        The value of a general transition's arc is its distribution; in a reduced graph, it is a
+        pair with the arc's probability if that is not 1.
 
         Parameters
         ----------
@@ -149,7 +158,16 @@ class PetriNet(MarkovModel):
         >>> sa.library.load("e-commerce-cold-standby-net").reachability_graph()
         <ReachabilityGraph: 5 tangible and 1 vanishing markings, 10 arcs>
         """
-        return graph_of(self._assembly.graph, self._assembly.reduction, reduced)
+        graph = graph_of(self._assembly.graph, self._assembly.reduction, reduced)
+        if not (laws := self._description.distributions):
+            return graph
+        arcs = (
+            x._replace(value=law if x.value == 1 else (law, x.value))
+            if (law := laws.get(x.transition))
+            else x
+            for x in graph.arcs
+        )
+        return replace(graph, arcs=tuple(arcs))
 
     @measure("Mean tokens", "tokens:PLACE")
     def mean_tokens(self, place: str, t: object = None, *, method: Method = "auto") -> Formula:
@@ -222,7 +240,13 @@ class PetriNet(MarkovModel):
 
     @cached_property
     def _definition(self) -> Definition:  # type: ignore[override]
+        if self._description.distributions:
+            return timed_definition(self._description)  # type: ignore[return-value]
         return self._assembly.definition
+
+    def _restartable(self) -> TimedModel:
+        """Return a model of the markings alone, since the net has its own initial marking."""
+        return TimedModel()
 
 
 def description_of(net: PetriNet) -> Description:

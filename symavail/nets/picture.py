@@ -1,4 +1,7 @@
-"""A net: circles for places, and open and solid bars for timed and immediate firings."""
+"""A net: circles for places, and open and solid bars for timed and immediate firings.
+
+A thick bar is black for a fixed delay, and shaded for one of another distribution.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,14 +10,16 @@ from typing import Any
 
 import sympy
 
+from symavail.distributions import Deterministic, Distribution
 from symavail.drawing.graphs import Arc, Vertex, check_size, laid_out
 from symavail.drawing.labels import amount, name_lines, text_block
 from symavail.drawing.picture import Picture
-from symavail.drawing.scene import BLACK, WHITE, Box, Label, Scene, circle
+from symavail.drawing.scene import BLACK, SHADED, WHITE, Box, Label, Scene, circle
 from symavail.errors import SymavailError, shorten
 from symavail.expressions.symbols import Namespace
 from symavail.nets.description import Description
 from symavail.nets.transitions import Immediate, Timed
+from symavail.timers.picture import in_latex, in_text
 from symavail.typeset.names import Names, Notation
 from symavail.typeset.text import in_math
 
@@ -37,7 +42,11 @@ class _Inscriptions:
     def __init__(self, net: Description, names: Names | None) -> None:
         self._places, self._known = net.initial, Namespace()
         given = [x.rate if isinstance(x, Timed) else x.weight for x in net.transitions]
-        for value in given:
+        given = [x for x in given if not isinstance(x, Distribution)]
+        for value in (
+            *(x for law in net.distributions.values() for x in law._scope.symbols),
+            *given,
+        ):
             self._known.notice(value)
         for value in given:
             self._read(value)
@@ -45,6 +54,8 @@ class _Inscriptions:
         self._notation = Notation([*self._known.symbols, *others], names)
 
     def __call__(self, value: Any) -> str:
+        if isinstance(value, Distribution):
+            return in_latex(value, self._notation).removeprefix("= ").removeprefix(r"\sim ")
         if (expression := self._read(value)) is not None:
             return amount(expression, self._notation)
         return in_math(shorten(value, 40)) if isinstance(value, str) else "f(m)"
@@ -65,6 +76,8 @@ def _scene(net: Description, inscriptions: _Inscriptions) -> Scene:
     arcs = []
     for index, transition in enumerate(net.transitions, len(vertices)):
         height, fill = (7, WHITE) if isinstance(transition, Timed) else (2.5, BLACK)
+        if law := net.distributions.get(transition.name):
+            fill = BLACK if isinstance(law, Deterministic) else SHADED
         bar = Scene(_BAR, height, [Box(_BAR / 2, height / 2, _BAR, height, fill=fill)])
         lines = [*name_lines(transition.name), *_details(transition, inscriptions)]
         vertices.append(Vertex(bar, note=text_block(lines)))
@@ -115,7 +128,9 @@ def _outline(net: Description) -> str:
     rows = [
         (
             x.name,
-            str(getattr(x, "rate", "immediate")),
+            f"delay {in_text(x.rate)}"
+            if x.name in net.distributions
+            else str(getattr(x, "rate", "immediate")),
             *map(arcs, (x.inputs, x.outputs, x.inhibitors)),
         )
         for x in net.transitions

@@ -29,7 +29,7 @@ class Transition:
 
 
 class Timed(Transition):
-    """A transition that fires after an exponential delay.
+    """A transition that fires after a delay: an exponential one, or one of any distribution.
 
     A rate, a guard or a multiplicity may depend on the marking: as text such as ``"lam * #up"``,
     or as a function of the marking.
@@ -38,8 +38,9 @@ class Timed(Transition):
     ----------
     name : str
         Its name, for throughputs and messages.
-    rate : number, expression, text or function
-        The rate of one server.
+    rate : number, expression, text, function or Distribution
+        The rate of one server, or the distribution of the delay. Such a general transition has
+        one server, and starts afresh when it has fired or has been disabled.
     inputs, outputs : place, iterable of places, or mapping from places to multiplicities
         The tokens that it takes and gives.
     inhibitors : place, iterable of places, or mapping from places to multiplicities
@@ -49,9 +50,15 @@ class Timed(Transition):
     guard : text or function, optional
         A further condition on the marking.
 
+    See Also
+    --------
+    TimedChain : A net with general transitions is solved as such a chain.
+
     Examples
     --------
     >>> import symavail as sa
+    >>> sa.Timed("rebuild", sa.Deterministic("d"), "failed", "good")
+    <Timed 'rebuild': {'failed': 1} -> {'good': 1}>
     >>> sa.Timed("fail", "lambda", "up", "down", servers="infinite")
     <Timed 'fail': {'up': 1} -> {'down': 1}>
     """

@@ -225,7 +225,7 @@ def test_random_nets_agree_with_the_token_game():
         (
             {"up": 1},
             [Timed("fail", sa.Weibull(shape=2, scale=1), "up")],
-            "the transition 'fail': the rate",
+            "the general transition 'fail' is Weibull, which is not of phase type",
         ),
     ],
 )

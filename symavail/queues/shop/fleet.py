@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from symavail.algebra.doubles import Array
+from symavail.distributions.tabulated import Tabulated
 from symavail.queues.shop.system import Size
-from symavail.queues.shop.tabulated import Tabulated
 
 Indices = np.ndarray[Any, np.dtype[Any]]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from symavail.algebra.doubles import Array
 from symavail.compiling import run_loop
+from symavail.distributions.tabulated import Tabulated
 from symavail.queues.shop.scaled import scaled_distributions
 from symavail.queues.shop.system import System
-from symavail.queues.shop.tabulated import Tabulated
 
 _FAILS, _IS_REPAIRED = range(2)
 

@@ -22,8 +22,8 @@ import numpy as np
 from flint import arb, arb_mat
 
 from symavail.distributions.phases import Phases
+from symavail.distributions.tabulated import Tabulated
 from symavail.queues.shop.scaled import Scaled, ball
-from symavail.queues.shop.tabulated import Tabulated
 
 _CELLS = 4_000
 _SQUARINGS = 100

@@ -15,8 +15,8 @@ from symavail.algebra.program import Program
 from symavail.distributions import Distribution
 from symavail.distributions.family import Family
 from symavail.distributions.table import TIME
+from symavail.distributions.tabulated import Tabulated
 from symavail.errors import InputError
-from symavail.queues.shop.tabulated import Tabulated
 
 _ERROR_OF_A_TABLE = 2e-5  # Some times the largest that has been seen.
 

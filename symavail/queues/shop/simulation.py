@@ -24,13 +24,13 @@ from scipy.special import bdtrc, stdtrit
 
 from symavail import limits
 from symavail.algebra.doubles import Array
+from symavail.distributions.tabulated import Tabulated
 from symavail.errors import InputError, LimitError, PrecisionError
 from symavail.formula.estimates import Estimate
 from symavail.progress import progress
 from symavail.queues.shop.fleet import Dynamics, Fleet, Indices
 from symavail.queues.shop.scaled import scaled_distributions
 from symavail.queues.shop.system import System, check_random_life
-from symavail.queues.shop.tabulated import Tabulated
 
 _FEWEST_BATCHES = 16
 _MOST_UNSEEN = 0.2

@@ -1,6 +1,6 @@
 """The section ``kind = "chain"``."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -33,11 +33,24 @@ _Row = tuple[_State, _State, sympy.Expr]
 
 def read(document: Table, parameters: Parameters, options: Options | None) -> MarkovChain:
     """Make a chain. That of a whole file has all its defaults, used or not."""
+    chain: MarkovChain = read_as(MarkovChain, document, parameters, options)
+    return chain
+
+
+def read_as(
+    make: Callable[..., Any],
+    document: Table,
+    parameters: Parameters,
+    options: Options | None,
+    named: Iterable[_State] = (),
+    values: Iterable[sympy.Expr] = (),
+) -> Any:
+    """Make a model that takes a chain's arguments, and has further `named` states and `values`."""
     rows = require(document, "transitions", 'transitions = [["up", "down", "lambda"]]')
     transitions = _rows(rows, "transitions", parameters, units.RATE)
     parameters.check_units((rate for _, _, rate in transitions), units.RATE)
     states = _names(document, "states")
-    known = [state for row in transitions for state in row[:2]] + (states or [])
+    known = [state for row in transitions for state in row[:2]] + [*named, *(states or [])]
     # The keys of a table are always text, also for states that are numbers.
     by_text: dict[str, _State] = {str(state): state for state in known}
     if len(by_text) < len(set(known)):
@@ -56,7 +69,7 @@ def read(document: Table, parameters: Parameters, options: Options | None) -> Ma
         initial = by_state(initial, "initial")
     elif initial is not None:
         with located("initial"):
-            initial = _state(initial)
+            initial = state_in(initial)
     labels = table_in(document, "labels")
     with located("labels"):
         labels = {name: _names(labels, name) for name in labels}
@@ -69,9 +82,9 @@ def read(document: Table, parameters: Parameters, options: Options | None) -> Ma
                 _rows(reward.get("transitions", []), "transitions", parameters)
             )
     tables = [*state_rewards.values(), *transition_rewards.values(), initial]
-    used = [rate for _, _, rate in transitions]
+    used = [*values, *(rate for _, _, rate in transitions)]
     used += [x for table in tables if isinstance(table, dict) for x in table.values()]
-    chain = MarkovChain(
+    chain = make(
         transitions,
         _names(document, "up") if "up" in document else labels.get("up"),
         initial,
@@ -124,9 +137,10 @@ def _is_plain(state: object) -> bool:
     return type(state) is int or (type(state) is str and state.isprintable())
 
 
-def _state(value: object) -> _State:
+def state_in(value: object) -> _State:
+    """Read the name of a state."""
     if isinstance(value, list):
-        return tuple(map(_state, value))
+        return tuple(map(state_in, value))
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(
             f"a state is named by a string or a whole number (or an array), not {describe(value)}"
@@ -139,7 +153,7 @@ def _names(document: Table, key: str) -> list[_State] | None:
         return None
     names = expect(document[key], list, key)
     with located(key):
-        return [_state(name) for name in names]
+        return [state_in(name) for name in names]
 
 
 def _rows(
@@ -150,7 +164,7 @@ def _rows(
         with located(f"transition {count}"):
             if not isinstance(row, list) or len(row) != 3:
                 raise InputError(f"expected [source, target, value], not {describe(row)}")
-            source, target = _state(row[0]), _state(row[1])
+            source, target = state_in(row[0]), state_in(row[1])
         with located(f"transition {count} ({source!r} -> {target!r})"):
             read.append((source, target, parameters.read(row[2], dimension)))
     return read

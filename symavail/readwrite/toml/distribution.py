@@ -38,7 +38,12 @@ def read_distribution(given: object, parameters: Parameters) -> Distribution:
         if key in table or keyword.default is keyword.empty:
             value = require(table, key, f"{key} = ...")
             with located(key):
-                arguments[key] = read(value, _DEPTHS.get(key, 0), _DIMENSIONS.get(key, 0))
+                if key == "transform":
+                    arguments[key] = expect(value, str, "it")
+                else:
+                    arguments[key] = read(value, _DEPTHS.get(key, 0), _DIMENSIONS.get(key, 0))
+        elif key == "mean" and isinstance(keyword.default, str):
+            arguments[key] = read(keyword.default, 0, units.TIME)
     return family(**arguments)
 
 
@@ -49,6 +54,10 @@ def write_distribution(distribution: Distribution, output: Output) -> Table:
         raise InputError(f"TOML has no family of distributions called {name}")
     given = distribution._arguments()
     return {"family": name} | {
-        key: output.time if key == "time" else output(x, "time" in given)
+        key: output.time
+        if key == "time"
+        else x
+        if key == "transform"
+        else output(x, "time" in given)
         for key, x in given.items()
     }

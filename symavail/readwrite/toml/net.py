@@ -12,6 +12,7 @@ from symavail.formula.formula import Formula
 from symavail.nets.net import PetriNet, description_of
 from symavail.nets.transitions import Immediate, Timed
 from symavail.readwrite.options import Options
+from symavail.readwrite.toml.distribution import read_distribution, write_distribution
 from symavail.readwrite.toml.file import (
     Parameters,
     Table,
@@ -50,7 +51,7 @@ def read(document: Table, parameters: Parameters, options: Options | None) -> Pe
     options.time_unit = parameters.time_unit
     constants, defaults = _constants(tables["constants"], names, parameters, options)
     transitions = [
-        _transition(kind, name, x)
+        _transition(kind, name, x, parameters)
         for kind in ("timed", "immediate")
         for name, x in tables[kind].items()
     ]
@@ -118,7 +119,10 @@ def write(net: PetriNet, output: Output) -> Table:
             keys = {"rate": x.rate, "servers": "infinite" if x.servers == math.inf else x.servers}
         else:
             keys = {"weight": x.weight, "priority": x.priority}
-        row = {key: y for key, y in values(keys).items() if key == "rate" or y != 1}
+        if law := given.distributions.get(x.name):
+            row = {"distribution": write_distribution(law, output)}
+        else:
+            row = {key: y for key, y in values(keys).items() if key == "rate" or y != 1}
         for key in _ARCS:
             if arcs := values(getattr(x, key)):
                 row[key] = list(arcs) if set(arcs.values()) == {1} else arcs
@@ -163,12 +167,18 @@ def _constants(
     return {x: sympy.S(parameters.read(x).xreplace(meanings)) for x in names} | fixed, defaults
 
 
-def _transition(kind: str, name: str, table: object) -> Timed | Immediate:
+def _transition(kind: str, name: str, table: object, parameters: Parameters) -> Timed | Immediate:
     with located(f"{kind}.{name}"):
         keys = expect(table, dict, "a transition")
         if kind == "immediate":
             check_keys(keys, (*_SHARED_KEYS, "weight", "priority"))
             return Immediate(name, **keys)
-        check_keys(keys, (*_SHARED_KEYS, "rate", "servers"))
+        check_keys(keys, (*_SHARED_KEYS, "rate", "distribution", "servers"))
+        if "distribution" in keys:
+            if "rate" in keys:
+                raise InputError("give a rate or a distribution, and not both")
+            keys = dict(keys)
+            with located("distribution"):
+                keys["rate"] = read_distribution(keys.pop("distribution"), parameters)
         require(keys, "rate", 'rate = "lambda"')
         return Timed(name, **keys)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from symavail.algebra.doubles import Array
-from symavail.distributions import Distribution
+from symavail.distributions.base import Distribution
 from symavail.errors import InputError, LimitError
 
 _LAST_HAZARD = 60.0

@@ -1,0 +1,106 @@
+"""Survival functions and densities as sums of pieces, weight·tᵃ·Π factors.
+
+Pieces multiply, as the survival functions of racing timers do. Each one integrates in closed form
+or by `algebra.time_integrals`, which also names the factors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from math import factorial
+from typing import NamedTuple
+
+import sympy
+
+from symavail.algebra.circuit import CONSTANT, ONE, ZERO, Node, apply, constant, power, total
+from symavail.algebra.time_integrals import (
+    BELL,
+    DECAY,
+    GAMMA_TAIL,
+    NORMAL_TAIL,
+    STEP,
+    time_integral,
+)
+from symavail.algebra.translation import to_circuit
+
+Factor = tuple[int, Node, Node]
+_ROOT_OF_TWO_PI = to_circuit(sympy.sqrt(2 * sympy.pi))
+
+
+class Piece(NamedTuple):
+    """weight·t^power·Π factors. It has at most one step, and one decay of the shape 1."""
+
+    weight: Node
+    power: Node
+    factors: tuple[Factor, ...]
+
+    def times(self, other: Piece) -> Piece:
+        """Multiply."""
+        factors = list(self.factors)
+        for kind, x, y in other.factors:
+            is_joined = kind == STEP or (kind == DECAY and y is ONE)
+            own = next((f for f in factors if is_joined and f[0] == kind and f[2] is y), None)
+            if own is not None:
+                factors.remove(own)
+                x = apply(sympy.Min, own[1], x) if kind == STEP else own[1] + x
+            factors.append((kind, x, y))
+        return Piece(self.weight * other.weight, self.power + other.power, tuple(factors))
+
+    @property
+    def arguments(self) -> list[Node]:
+        """The arguments of its `time_integral`, which leaves the weight out."""
+        return [self.power, ZERO, *(z for k, x, y in self.factors for z in (constant(k), x, y))]
+
+    def area(self) -> Node:
+        """Integrate over all positive times."""
+        end = next((x for kind, x, _ in self.factors if kind == STEP), None)
+        others, order = [x for x in self.factors if x[0] != STEP], self.power + ONE
+        if end is not None and not others:
+            return self.weight * power(end, order) / order
+        if len(others) == 1 and others[0][0] == DECAY:
+            return self.weight * _gamma_area(order, *others[0][1:], end)
+        if len(others) == 1 and others[0][0] == BELL:
+            _, mu, sigma = others[0]
+            whole = apply(sympy.exp, order * mu + (order * sigma) ** 2 / constant(2))
+            if end is not None:
+                score = (mu - apply(sympy.log, end)) / sigma + order * sigma
+                whole *= apply(sympy.erfc, score / apply(sympy.sqrt, constant(2))) / constant(2)
+            return self.weight * sigma * _ROOT_OF_TWO_PI * whole
+        return self.weight * apply(time_integral, *self.arguments)
+
+
+def product_of(sums: Iterable[Sequence[Piece]]) -> list[Piece]:
+    """Multiply sums of pieces out."""
+    result = [Piece(ONE, ZERO, ())]
+    for pieces in sums:
+        result = [first.times(second) for first in result for second in pieces]
+    return result
+
+
+def density_of(survival: Iterable[Piece]) -> Iterator[Piece]:
+    """Differentiate a survival function that has no jumps, and change the sign."""
+    for weight, exponent, factors in survival:
+        if exponent is not ZERO:
+            yield Piece(-weight * exponent, exponent - ONE, factors)
+        for index, (kind, x, y) in enumerate(factors):
+            rest = Piece(weight, exponent, factors[:index] + factors[index + 1 :])
+            if kind == DECAY:
+                yield rest.times(Piece(y * power(x, y), y - ONE, (factors[index],)))
+            elif kind == GAMMA_TAIL:
+                scale = power(x, y) / apply(sympy.gamma, y)
+                yield rest.times(Piece(scale, y - ONE, ((DECAY, x, ONE),)))
+            elif kind == NORMAL_TAIL:
+                yield rest.times(Piece(ONE / (y * _ROOT_OF_TWO_PI), -ONE, ((BELL, x, y),)))
+
+
+def _gamma_area(order: Node, rate: Node, shape: Node, end: Node | None) -> Node:
+    """Return ∫ t^(order − 1)·exp(−(rate·t)^shape) dt, up to `end`."""
+    scale, argument = shape * power(rate, order), order / shape
+    if end is None:
+        return apply(sympy.gamma, argument) / scale
+    x = power(rate * end, shape)
+    if argument.op == CONSTANT and argument.data.q == 1 and argument.data > 0:
+        count = int(argument.data.p)
+        terms = total(x**k / constant(factorial(k)) for k in range(count))
+        return constant(factorial(count - 1)) * (ONE - apply(sympy.exp, -x) * terms) / scale
+    return apply(sympy.lowergamma, argument, x) / scale

@@ -1,0 +1,1 @@
+"""Chains with timers of any distribution: semi-Markov and Markov regenerative models."""

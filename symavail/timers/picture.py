@@ -1,0 +1,100 @@
+"""The state diagram of a model with timers, and how a distribution is written in a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import sympy
+
+from symavail.algebra.numbers import expression_text
+from symavail.distributions import Deterministic, Distribution, Unspecified
+from symavail.drawing.graphs import Arc, check_size, laid_out
+from symavail.drawing.labels import amount, name_lines, text_block
+from symavail.drawing.picture import Picture
+from symavail.drawing.scene import Scene
+from symavail.errors import shorten
+from symavail.formula.expansion import closed_form
+from symavail.formula.formula import read_in
+from symavail.markov.naming import state_names
+from symavail.markov.picture import state_vertices
+from symavail.timers.definition import TimedDefinition
+from symavail.typeset.names import Names, Notation
+from symavail.typeset.text import in_math
+
+
+def state_diagram(timed: TimedDefinition, names: Names | None) -> Picture:
+    """Draw the states, with a rate on each transition and a timer on each firing."""
+    check_size(len(timed.states), len({(x.source, x.target, x.timer) for x in timed.moves}))
+    notation = Notation(timed.scope.symbols, names)
+    return Picture("state diagram", partial(_scene, timed, notation), partial(_outline, timed))
+
+
+def written(law: Distribution, number: Callable[[Any], str], word: Callable[[str], str]) -> str:
+    """Write a distribution as ``= d`` or ``~ Weibull(k, eta)``, given how to write its parts."""
+    given = law._arguments()
+    if isinstance(law, Deterministic):
+        return f"= {number(read_in(given['value'], law._scope).expr)}"
+    name = type(law).__name__
+    if isinstance(law, Unspecified) or name in ("Distribution", "PhaseType", "Hyperexponential"):
+        name, given = "General" if name in ("Unspecified", "Distribution") else name, {}
+        given = {"mean": law.mean()} if isinstance(law, Unspecified) else given
+    parts = [
+        word("mean ") * (key == "mean") + number(read_in(x, law._scope).expr)
+        for key, x in given.items()
+    ]
+    return word(f" ~ {name}") + f"({', '.join(parts)})" * bool(parts)
+
+
+def in_latex(law: Distribution, notation: Notation) -> str:
+    """Set a distribution, with the sign that joins it to a name."""
+    text = written(law, lambda x: amount(x, notation), lambda x: in_math(x.removeprefix(" ~ ")))
+    return text if text.startswith("=") else rf"\sim {text}"
+
+
+def in_text(law: Distribution) -> str:
+    """Write a distribution, with the sign that joins it to a name."""
+    return written(law, expression_text, str).strip()
+
+
+def _arrows(timed: TimedDefinition) -> dict[tuple[int, int, int | None, Any], sympy.Expr]:
+    """Add up parallel moves, and note the timers that each starts afresh although they ran."""
+    arrows: dict[tuple[int, int, int | None, Any], sympy.Expr] = {}
+    expression = cache(closed_form)
+    for i, j, size, timer, kept in timed.moves:
+        both = (k for k in timed.running[i] if k in timed.running[j])
+        reset = tuple(k for k in both if k != timer and k not in kept)
+        if i != j or reset or timer is not None:
+            arrows[i, j, timer, reset] = arrows.get((i, j, timer, reset), 0) + expression(size)
+    return {key: x for key, x in arrows.items() if x != 0}
+
+
+def _scene(timed: TimedDefinition, notation: Notation) -> Scene:
+    arcs, names = [], timed.wording.timers
+    for (i, j, timer, reset), size in _arrows(timed).items():
+        lines = [amount(size, notation)]
+        if timer is not None:
+            *lines, last = name_lines(names[timer]) or [""]
+            lines.append(f"{last} {in_latex(timed.laws[timer], notation)}")
+            lines += [in_math("probability ") + amount(size, notation)] * (size != 1)
+        lines += [line for k in reset for line in name_lines(f"resets {names[k]}")]
+        arcs.append(Arc(i, j, text_block(lines)))
+    return laid_out(state_vertices(timed), arcs).scene
+
+
+def _outline(timed: TimedDefinition) -> str:
+    from tabulate import tabulate
+
+    down = [timed.up is not None and i not in timed.up for i in range(len(timed.states))]
+    states = [x + " (down)" * y for x, y in zip(state_names(timed.states), down, strict=True)]
+    rows, names = [], timed.wording.timers
+    for (i, j, timer, reset), size in _arrows(timed).items():
+        parts = [shorten(expression_text(size))]
+        if timer is not None:
+            chance = [f"probability {parts[0]}"] * (size != 1)
+            parts = [f"{names[timer]} {in_text(timed.laws[timer])}", *chance]
+        rows.append(
+            (states[i], states[j], ", ".join(parts + [f"resets {names[k]}" for k in reset]))
+        )
+    return tabulate(rows, ["from", "to", "rate or timer"], disable_numparse=bool(rows))
