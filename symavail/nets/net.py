@@ -87,7 +87,7 @@ class PetriNet(TimedModel):
         defaults: Values | None = None,
         labels: Mapping[str, Selection] | None = None,
         time_unit: str | None = None,
-        max_states: int = limits.STATES,
+        max_states: int = limits.MAX_STATES,
     ) -> None:
         self._description = Description(
             places,
@@ -232,7 +232,7 @@ class PetriNet(TimedModel):
 
     @count("markings")
     def _count_markings(self) -> int:
-        return len(self.reachability_graph().markings)
+        return len(self._assembly.graph.states)
 
     @cached_property
     def _assembly(self) -> Assembly:
