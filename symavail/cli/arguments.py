@@ -36,7 +36,7 @@ class Request:
     settings: Sequence[str] = ()
     top: str | None = None
     up: str | None = None
-    max_states: int = limits.STATES
+    max_states: int = limits.MAX_STATES
     measures: Sequence[str] = ()
     properties: Sequence[str] = ()
     time: str | None = None

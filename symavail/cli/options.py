@@ -44,7 +44,10 @@ _model_options = _together(
         "--initial", metavar="STATE", help="The initial state: its name, a label or a condition."
     ),
     click.option(
-        "--max-states", default=limits.STATES, show_default=True, help="How many states to explore."
+        "--max-states",
+        default=limits.MAX_STATES,
+        show_default=True,
+        help="How many states to explore.",
     ),
     click.option(
         "--rebuild-diagonal", is_flag=True, help="Make a generator's diagonal from its rates."
