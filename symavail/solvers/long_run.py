@@ -4,55 +4,137 @@ It ends in closed class C with some probability p_C, and then follows that class
 distribution π_C. So a steady-state average is Σ_C p_C · Σ_i π_C(i) · reward_i.
 """
 
-from collections.abc import Collection
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from typing import Any
 
 from symavail.algebra.circuit import ONE, ZERO, Node, total
-from symavail.solvers.absorption import Absorption
-from symavail.solvers.graph import Column, Rates, closed_classes, reachable
-from symavail.solvers.occupancy import Label, Method, stationary
+from symavail.algebra.fingerprint import fingerprint
+from symavail.solvers.absorption import MOST_GROUPS_IN_ARRAYS, Absorption
+from symavail.solvers.graph import AnyColumn, AnyRates, Column, Rates, closed_classes, reachable
+from symavail.solvers.occupancy import Distinction, Label, Method, Occupancy, stationary
+
+_Classes = list[tuple[Any, Occupancy]]
+"""The states of each closed class, as a list or in a large chain as a set, and its solution."""
 
 
 class LongRun:
     """Steady-state averages of what is equal for states with equal `label`, or of anything."""
 
-    def __init__(self, rates: Rates, initial: Column, method: Method, label: Label | None) -> None:
-        classes = closed_classes(reachable(rates, initial))
-        recurrent = {state for members in classes for state in members}
-        chances, methods = Absorption(rates, initial, recurrent).probabilities(classes, method)
-        self._classes = [
-            (chance, members, stationary({i: rates[i] for i in members}, method, label))
-            for chance, members in zip(chances, classes, strict=True)
-        ]
-        self.methods = [*methods, *(x for _, _, time in self._classes for x in time.methods)]
+    def __init__(
+        self, rates: AnyRates, initial: Column, method: Method, label: Distinction | None
+    ) -> None:
+        solve: Any = _classes_in_rows if isinstance(rates, dict) else _classes_in_arrays
+        classes, recurrent = solve(rates, initial, method, label)
+        chances: list[Node] = [ONE]
+        methods: Sequence[str] = ()
+        if len(classes) > 1:
+            absorption = Absorption(rates, initial, recurrent)
+            chances, methods = absorption.probabilities([x for x, _ in classes], method)
+        self._classes = [(p, x, time) for p, (x, time) in zip(chances, classes, strict=True)]
+        self.methods: list[str] = [*methods, *(x for _, time in classes for x in time.methods)]
 
     def share(self, states: Collection[int]) -> Node:
         """Return the share of time in `states`, as inside / (inside + outside)."""
         shares = []
         for _, members, time in self._classes:
-            inside = time.earned({state: ONE for state in members if state in states})
-            outside = time.earned({state: ONE for state in members if state not in states})
+            inside, outside = map(time.earned, _indicators(members, states))
             shares.append(ONE if outside is ZERO else inside / (inside + outside))
         return self._mixed(shares)
 
-    def mean(self, reward: Column) -> Node:
+    def mean(self, reward: AnyColumn) -> Node:
         """Return the average rate at which `reward` is earned."""
-        return self._mixed(
-            [
-                time.earned({state: reward[state] for state in members if state in reward})
-                / time.earned(dict.fromkeys(members, ONE))
-                for _, members, time in self._classes
-            ]
-        )
+        means = []
+        for _, members, time in self._classes:
+            is_listed = isinstance(members, list)
+            own = {i: reward[i] for i in members if i in reward} if is_listed else reward
+            means.append(time.earned(own) / time.earned(_indicators(members, ())[1]))
+        return self._mixed(means)
 
-    def distribution(self) -> Column:
+    def distribution(self) -> Mapping[int, Node]:
         """Return the probability of every state. This needs a solution without labels."""
-        probabilities: Column = {}
-        for chance, _, time in self._classes:
-            whole = total(time.weights().values())
-            probabilities |= {state: chance * (x / whole) for state, x in time.weights().items()}
-        return probabilities
+        return _Distribution(self._classes)
 
     def _mixed(self, values: list[Node]) -> Node:
         if all(value is ONE for value in values):
             return ONE
         return total(chance * x for (chance, _, _), x in zip(self._classes, values, strict=True))
+
+
+class _Distribution(Mapping[int, Node]):
+    """The probabilities of the recurrent states. The sparse solver's are made on demand."""
+
+    def __init__(self, classes: list[tuple[Node, Any, Occupancy]]) -> None:
+        self._known: Column = {}
+        self._sparse = []
+        for chance, members, time in classes:
+            if time.methods == ("sparse",):
+                self._sparse.append(
+                    (chance, set(members) if isinstance(members, list) else members, time)
+                )
+            else:
+                whole = total(time.weights().values())
+                self._known |= {i: chance * (x / whole) for i, x in time.weights().items()}
+
+    def __getitem__(self, state: int) -> Node:
+        for chance, members, time in () if state in self._known else self._sparse:
+            if state in members:
+                self._known[state] = chance * time.earned({state: ONE})
+        return self._known[state]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(set(self._known).union(*(members for _, members, _ in self._sparse)))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def _classes_in_rows(
+    rates: Rates, initial: Column, method: Method, label: Distinction | None
+) -> tuple[_Classes, Collection[int]]:
+    """Solve each closed class, and list the states of all."""
+    classes = closed_classes(reachable(rates, initial))
+    key = None if label is None else _as_function(label)
+    solved = [(x, stationary({i: rates[i] for i in x}, method, key)) for x in classes]
+    return solved, {state for members in classes for state in members}
+
+
+def _classes_in_arrays(
+    rates: Any, initial: Column, method: Method, label: Distinction | None
+) -> tuple[_Classes, Collection[int]]:
+    from symavail.solvers import array_graph, array_occupancy  # NumPy is slow to import.
+    from symavail.solvers.arrays import StateSet
+
+    _, numbers = array_graph.closed_class_numbers(rates, initial)
+    if numbers.max() >= MOST_GROUPS_IN_ARRAYS:
+        return _classes_in_rows(rates.as_dict, initial, method, label)
+    labels = None if label is None else array_occupancy.labels_of(label, len(rates))
+    solved: _Classes = []
+    for number in range(numbers.max() + 1):
+        part = array_graph.Part(numbers == number)
+        own = None if labels is None else labels[part.states]
+        inner = array_occupancy.stationary(part.rates(rates), method, own)
+        solved.append((StateSet(part.mask), array_occupancy.on_part(inner, part)))
+    return solved, StateSet(numbers >= 0)
+
+
+def _as_function(label: Distinction) -> Label:
+    if isinstance(label, Set):
+        return label.__contains__
+    if isinstance(label, Mapping):
+        return lambda state: fingerprint(label.get(state, ZERO))
+    return label
+
+
+def _indicators(members: Any, states: Collection[int]) -> tuple[AnyColumn, AnyColumn]:
+    """Return rewards of 1 in the members of a class that are among `states`, and in the others."""
+    if isinstance(members, list):
+        inside = {state: ONE for state in members if state in states}
+        return inside, {state: ONE for state in members if state not in inside}
+    from symavail.solvers.arrays import ArrayColumn, mask_of
+
+    mask = (
+        states.kinds > 0 if isinstance(states, ArrayColumn) else mask_of(states, len(members.mask))
+    )
+    return ArrayColumn.on(mask, ONE), ArrayColumn.on(~mask, ONE)

@@ -1,16 +1,18 @@
 """Where a chain spends its time: find its structure first, and eliminate only what is left."""
 
-from collections.abc import Callable, Collection, Hashable
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Mapping, Set
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from symavail import limits
 from symavail.algebra.circuit import ONE, ZERO, Node, apply, constant, total
 from symavail.algebra.demand import operations_wanted
 from symavail.errors import LimitError
 from symavail.solvers.elimination import Elimination
-from symavail.solvers.graph import Column, Rates
+from symavail.solvers.graph import AnyColumn, AnyRates, Column, Rates
 from symavail.solvers.independence import Product, split
 from symavail.solvers.lumping import Blocks, exact_lumping, ordinary_lumping
 from symavail.solvers.numeric.functions import long_run_mean
@@ -23,6 +25,8 @@ Method = Literal[
 METHODS: tuple[Method, ...] = get_args(Method)
 
 Label = Callable[[int], Hashable]
+Distinction = Label | Set[int] | Mapping[int, Node]
+"""What lumping must keep apart: states of unlike labels, in and out of a set, or by a reward."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Occupancy:
 
     methods: tuple[str, ...]
     weights: Callable[[], Column]
-    earned: Callable[[Column], Node]
+    earned: Callable[[Any], Node]  # of a column, in the form that the chain has
 
 
 def stationary(
@@ -44,6 +48,20 @@ def stationary(
 
     States with equal `label` may be merged; without one, every state's own time is found.
     """
+    if found := product_form(rates, method):
+        return found
+    if method in ("auto", "lumping") and not is_lumped:
+        blocks, lumped = exact_lumping(rates) if label is None else ordinary_lumping(rates, label)
+        if len(lumped) < len(rates):
+            inner = stationary(lumped, "auto", label, is_lumped=label is not None)
+            if label is None:
+                return _explicit(("lumping", *inner.methods), _spread(inner.weights(), blocks))
+            return _on_blocks(inner, blocks)
+    return eliminated(rates, None, (), method) or sparse(rates, None)
+
+
+def product_form(rates: Rates, method: Method) -> Occupancy | None:
+    """Solve an irreducible chain that is on a line, of independent parts, or reversible."""
 
     def may_use(name: Method) -> bool:
         return method in ("auto", name)
@@ -55,14 +73,7 @@ def stationary(
         return _from_parts(product)
     if (on_a_line or may_use("reversible")) and (weights := reversible_weights(rates)):
         return _explicit(("birth-death" if on_a_line else "reversible",), weights)
-    if may_use("lumping") and not is_lumped:
-        blocks, lumped = exact_lumping(rates) if label is None else ordinary_lumping(rates, label)
-        if len(lumped) < len(rates):
-            inner = stationary(lumped, "auto", label, is_lumped=label is not None)
-            if label is None:
-                return _explicit(("lumping", *inner.methods), _spread(inner.weights(), blocks))
-            return _on_blocks(inner, blocks)
-    return _eliminated(rates, None, (), method) or _sparse(rates, None)
+    return None
 
 
 def transient(
@@ -73,7 +84,7 @@ def transient(
         (None, rates) if method in ("elimination", "sparse") else ordinary_lumping(rates, label)
     )
     # If a sink leads back to the root, times are in the proportions of the long run.
-    occupancy = _eliminated(lumped, root, sinks, method) or _sparse(
+    occupancy = eliminated(lumped, root, sinks, method) or sparse(
         lumped | {sink: {root: ONE} for sink in sinks}, root
     )
     return _on_blocks(occupancy, blocks) if blocks and len(lumped) < len(rates) else occupancy
@@ -87,7 +98,7 @@ def _weighted_sum(weights: Column, reward: Column) -> Node:
     return total(weights[state] * value for state, value in reward.items() if state in weights)
 
 
-def _eliminated(
+def eliminated(
     rates: Rates, root: int | None, sinks: Collection[int], method: Method
 ) -> Occupancy | None:
     """Eliminate the states, unless the sparse solver is asked for or is far cheaper."""
@@ -105,13 +116,17 @@ def _eliminated(
     return Occupancy(("elimination",), cache(elimination.weights), elimination.earned)
 
 
-def _sparse(rates: Rates, root: int | None) -> Occupancy:
+def sparse(rates: AnyRates, root: int | None) -> Occupancy:
+    """Leave an irreducible chain to the sparse solver, which runs when there are values."""
     table = RateTable(rates)
 
-    def mean(reward: Column) -> Node:
-        problem, arguments = table.problem({}, {i: x for i, x in reward.items() if x is not ZERO})
-        if len(problem.reward) == len(rates) and all(x is ONE for x in reward.values()):
+    def mean(reward: AnyColumn) -> Node:
+        if isinstance(reward, dict):
+            reward = {state: x for state, x in reward.items() if x is not ZERO}
+        amounts = reward.values() if isinstance(reward, dict) else reward.nodes[1:]
+        if len(reward) == len(rates) and all(x is ONE for x in amounts):
             return ONE
+        problem, arguments = table.problem({}, reward)
         return apply(partial(long_run_mean, problem), *arguments) if problem.reward else ZERO
 
     unit = ONE if root is None else mean({root: ONE})

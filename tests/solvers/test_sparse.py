@@ -28,7 +28,8 @@ def stiff_chain(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_it_agrees_with_elimination(seed, monkeypatch):
     if seed % 2:
-        monkeypatch.setattr(m_matrix, "_WORTH_FACTORING_AT_ONCE", 0)
+        monkeypatch.setattr(m_matrix, "_SMALL", 0)
+        monkeypatch.setattr(m_matrix, "_WORTH_FACTORING_FOR_MANY", 0)
     chain = stiff_chain(seed)
     for measure in (
         chain.unavailability,

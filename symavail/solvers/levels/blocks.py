@@ -19,7 +19,7 @@ from symavail.algebra.numbers import exact_number, to_fmpq
 from symavail.algebra.settings import precision
 from symavail.errors import InputError, LimitError, located
 from symavail.formula.digits import DEFAULT_DIGITS, check_digits, prove, prove_within_bound
-from symavail.solvers.levels.flows import Arcs, as_pairs
+from symavail.solvers.flows import Arcs, as_pairs
 from symavail.solvers.levels.solver import LevelSolver
 from symavail.solvers.m_matrix import Indices
 

@@ -75,6 +75,13 @@ class mean_at_time(Transformable):
         return estimate(arguments[0], arguments[1], arguments[2:])
 
     @staticmethod
+    def estimate_in_pairs(*arguments: Any) -> Any:
+        """Evaluate over arrays of double-doubles."""
+        from symavail.solvers.numeric.squaring import estimate_in_pairs
+
+        return estimate_in_pairs(arguments[0], arguments[1], arguments[2:])
+
+    @staticmethod
     def expand_in_series(terms: int, *arguments: Any) -> arb_series:
         """Apply the function to power series."""
         return exponential.expand_in_series(arguments[0], terms, arguments[1], arguments[2:])

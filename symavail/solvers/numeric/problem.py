@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from hashlib import blake2b
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 from flint import fmpq
@@ -25,7 +25,7 @@ Form = tuple[tuple[int, fmpq], ...]
 """Σ coefficient · argument[slot], as pairs of a slot and its coefficient."""
 
 Vector = Mapping[int, Form]
-"""A dict or, on a large chain, an `array_problem.ArrayVector`."""
+"""A dict or, on a large chain, an `array_vector.ArrayVector`."""
 
 UNIT: Final = -1  # the slot of a constant term
 COUPLING: Final = -2  # the slot of the arcs that a derivative adds; it is 1 unless rescaled
@@ -178,6 +178,34 @@ class Generator:
         return result
 
 
+class ArrayGenerator(Generator):
+    """A generator that is given by its compressed rows."""
+
+    def __init__(
+        self,
+        offsets: NDArray[np.int64],
+        targets: NDArray[np.int32],
+        kinds: NDArray[np.int32],
+        forms: list[Form],
+    ) -> None:
+        self.offsets, self.targets, self.kinds, self._forms = offsets, targets, kinds, forms
+        self.size, self.arcs = len(offsets) - 1, len(targets)
+        self.digest = _digest((self.size, forms), offsets, targets, kinds)
+        self._kept = {}
+
+    @cached_property
+    def rows(self) -> list[dict[int, int]]:
+        """The arcs out of each state, which are slow to list."""
+        targets, kinds = self.targets.tolist(), self.kinds.tolist()
+        ends = pairwise(self.offsets.tolist())
+        return [dict(zip(targets[a:b], kinds[a:b], strict=True)) for a, b in ends]
+
+    @property
+    def forms(self) -> list[Form]:
+        """The distinct rates."""
+        return self._forms
+
+
 class Slope(Generator):
     """The matrix [[Q, ∂Q], [0, Q]], whose exponential has ∂exp(Q) at its upper right.
 
@@ -265,8 +293,6 @@ class RateTable:
             rows = [{number[j]: kinds[x] for j, x in row.items()} for row in rates.values()]
             self._generator = Generator(rows, list(forms))
         else:
-            from symavail.solvers.numeric.array_problem import ArrayGenerator
-
             self._number, new = range(len(rates)), _indices(map(kind, rates.nodes))
             of_arcs = rates.kinds if len(forms) == len(new) else new[rates.kinds]
             self._generator = ArrayGenerator(rates.offsets, rates.targets, of_arcs, list(forms))
@@ -283,7 +309,7 @@ class RateTable:
         if isinstance(column, dict) or isinstance(self._number, dict):
             number = self._number
             return {number[i]: arguments.form(x) for i, x in column.items() if i in number}
-        from symavail.solvers.numeric.array_problem import ArrayVector
+        from symavail.solvers.numeric.array_vector import ArrayVector
 
         return ArrayVector(column.kinds, [(), *map(arguments.form, column.nodes[1:])])
 
@@ -342,5 +368,8 @@ def _slopes(vector: Any, slot: int) -> Any:
     return {state: slopes[id(form)] for state, form in vector.items() if slopes[id(form)]}
 
 
-def _digest(content: object) -> str:
-    return blake2b(repr(content).encode(), digest_size=24).hexdigest()
+def _digest(content: object, *arrays: NDArray[Any]) -> str:
+    digest = blake2b(repr(content).encode(), digest_size=24)
+    for array in arrays:
+        digest.update(array.data if array.flags.c_contiguous else array.tobytes())
+    return digest.hexdigest()

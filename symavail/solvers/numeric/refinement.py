@@ -1,7 +1,7 @@
 """Solve a large, sparse M-matrix system to any accuracy, with a proven bound.
 
-`MMatrix` solves in doubles, the residual is computed in integers, and the two alternate; each round
-gains about 40 bits. The last residual, times a bound on the norm of the inverse, bounds the error.
+A solution in doubles and its residual in integers alternate; each round gains about 40 bits. The
+last residual, times the bound of `balance` on the norm of the inverse, bounds the error.
 
 Wan, Journal of Symbolic Computation 41(6), 2006.
 """
@@ -11,15 +11,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 from numpy.typing import NDArray
-from scipy import sparse
 
 from symavail.algebra.doubles import Array
-from symavail.caching import cached_property
 from symavail.errors import PrecisionError
 from symavail.progress import progress
-from symavail.solvers.m_matrix import Indices, MMatrix
+from symavail.solvers.balance import Balance
+from symavail.solvers.flows import as_pair
+from symavail.solvers.m_matrix import Indices
+from symavail.solvers.numeric.scaled import too_stiff
 
 Integers = NDArray[np.object_]
 
@@ -41,24 +42,21 @@ class Solution:
 
 
 class IntegerSystem:
-    """An M-matrix of integers whose diagonal entries, which are among those listed, are alike."""
+    """The M-matrix of a `balance`, times a `factor` that makes its `entries` integers."""
 
-    def __init__(self, rows: Indices, columns: Indices, entries: Integers) -> None:
-        self._size = int(rows.max()) + 1
-        self._sides = [_Product(rows, columns, entries), _Product(columns, rows, entries)]
-        self._scale = int(max(entries)).bit_length()
-        doubles = _to_doubles(entries, self._scale)
-        matrix = sparse.csc_array((doubles, (rows, columns)), shape=(self._size,) * 2)
-        self.in_doubles = MMatrix(matrix, too_stiff(self._size))  # Scaled to entries below 1.
+    def __init__(
+        self, balance: Balance, factor: fmpq, rows: Indices, columns: Indices, entries: Integers
+    ) -> None:
+        self._balance, self._size, self._factor = balance, balance.size, factor
+        self._ends, self._entries = (rows, columns), entries
+        self._sides: dict[bool, _Product] = {}
+        self._scale = factor.p.bit_length() - factor.q.bit_length()
+        self._mantissa = as_pair(factor / fmpq(2) ** self._scale)[0]
 
-    @cached_property
+    @property
     def inverse_norm(self) -> arb:
         """A bound on the row sums of the inverse."""
-        ones = np.full(self._size, 1 << self._scale, dtype=object)
-        values, exponent, residual = self._refine(ones, False, 8)
-        if min(values) < 0 or not residual < arb(2) ** (self._scale - 1):
-            raise PrecisionError(too_stiff(self._size))
-        return arb(int(max(values))) * arb(2) ** (exponent + 1 - self._scale)
+        return (arb(self._balance.longest_time) / self._factor).upper()
 
     def solve(self, right: Integers, transposed: bool, bits: int) -> Solution:
         """Solve until the residual has shrunk by `bits`."""
@@ -68,14 +66,18 @@ class IntegerSystem:
 
     def _refine(self, right: Integers, transposed: bool, bits: int) -> tuple[Integers, int, arb]:
         """Return values, their exponent, and the largest residual."""
+        if transposed not in self._sides:
+            rows, columns = self._ends[::-1] if transposed else self._ends
+            self._sides[transposed] = _Product(rows, columns, self._entries)
         residual, shift = right, 0
         pieces = [(np.zeros(self._size, dtype=object), 0, 0)]
         first = best = length = _length(residual)
         idle = 0
         with progress("Solving", "bits", bits) as advance:
             while length and first - best < bits:
-                step = self.in_doubles.solve(_to_doubles(residual, length), transposed)
-                if not np.isfinite(step).all() or idle > _ROUNDS_WITHOUT_GAIN:
+                rough = _to_doubles(residual, length) / self._mantissa
+                step = self._balance.solve(rough, backward=not transposed)
+                if idle > _ROUNDS_WITHOUT_GAIN:
                     raise PrecisionError(too_stiff(self._size))
                 top = int(np.frexp(np.abs(step).max())[1])
                 digits = np.rint(np.ldexp(step, 52 - top)).astype(np.int64).astype(object)
@@ -94,14 +96,6 @@ class IntegerSystem:
         while len(pieces) > 1:
             _merge(pieces)
         return *pieces[0][:2], arb(2) ** (length - shift) if length else arb(0)
-
-
-def too_stiff(states: int) -> str:
-    """Say why doubles gain nothing on a chain."""
-    return (
-        f"the sparse solver cannot prove digits for this chain of {states:,} states: parts of it "
-        'are joined by less than a 10¹⁵th of their rates; try method="elimination"'
-    )
 
 
 class _Product:

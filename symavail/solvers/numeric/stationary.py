@@ -1,24 +1,32 @@
 """The steady-state mean π·r of a large, irreducible chain: enclosed, or as an exact fraction.
 
-With one root state taken out, −Q is an M-matrix A. The times w per unit of time in the root solve
-w·A = q_root. With A·x = r − π·r, the derivative by the rate from i to j is π_i·(x_j − x_i).
+With one state, the anchor, taken out, −Q is an M-matrix A. The times w per unit of time there solve
+w·A = q_anchor. With A·x = r − π·r, the derivative by the rate from i to j is π_i·(x_j − x_i).
+A large chain gets its first 20 digits from `pairs`, and any more from the integers here.
 An exact value is the only fraction with a small enough denominator in a narrow enough ball.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 from flint import arb, ctx, fmpq, fmpz
 
 from symavail import limits
 from symavail.algebra.budget import MICROSECOND, Charge
+from symavail.algebra.demand import current_demand
+from symavail.algebra.doubles import Array
 from symavail.algebra.settings import precision
+from symavail.caching import cached_property
 from symavail.errors import LimitError, PrecisionError
+from symavail.formula.digits import FEWEST_DIGITS
+from symavail.solvers.flows import RATE_BITS
+from symavail.solvers.m_matrix import Plan
+from symavail.solvers.numeric.array_vector import ArrayVector
+from symavail.solvers.numeric.pairs import PairSolution
 from symavail.solvers.numeric.problem import (
     Generator,
     Problem,
@@ -27,25 +35,34 @@ from symavail.solvers.numeric.problem import (
     value_of,
     values_of,
 )
-from symavail.solvers.numeric.refinement import Integers, IntegerSystem, Solution, too_stiff
-from symavail.solvers.numeric.uniformisation import matrix_of
+from symavail.solvers.numeric.refinement import Integers, IntegerSystem, Solution
+from symavail.solvers.numeric.scaled import Rounded, ScaledChain, rounded
 
 # Of the working precision, what the solver leaves to the arithmetic around it.
 _BITS_NOT_NEEDED = 70
-_STEPS_TO_FIND_A_ROOT = 200
-_ROOTS_TRIED = 4
 _BITS_IN_A_ROUND = 50
+
+_ARCS_WORTH_PAIRS = 50_000
+_ARCS_CHEAP_IN_INTEGERS = 2_000_000
+_DIGITS_FROM_PAIRS = 20
+_SPARE_BITS = 14  # so that a ball is seldom too near a tie to be rounded
+_RANGE_OF_PAIRS = 600  # in bits, from the slowest rate to the fastest
+_POINTS_KEPT = 12
+_ARCS_KEPT = 1_000_000
 
 
 def enclose(problem: Problem, arguments: Sequence[arb]) -> arb:
-    """Enclose a mean, or a first derivative of one, at the current precision."""
+    """Enclose a mean, or a first derivative of one, as narrowly as the evaluation demands."""
     base, slots = _base(problem.generator), [*arguments, arb(1), arb(1)]
     rates = [value_of(form, slots, arb(0)) for form in base.forms]
     if not all(rate > 0 or rate == 0 for rate in rates):
         return arb.nan()
     looseness = max(((x.rad() / x.lower()).upper() for x in rates if x > 0), default=arb(0))
     centres = tuple(rate.mid().fmpq() for rate in rates)
-    chain = base.cached(centres, lambda: _Chain(base, centres))
+    point = _point(base, centres)
+    if (ball := _in_pairs(point, problem, slots, rates, looseness)) is not None:
+        return ball
+    chain = point.in_integers(centres)
     reward = values_of(problem.reward, slots, arb(0))
     spread = max((x.rad() for x in reward.values()), default=arb(0))
     exact = {id(x): x.mid().fmpq() for x in reward.values()}
@@ -56,11 +73,42 @@ def enclose(problem: Problem, arguments: Sequence[arb]) -> arb:
     return chain.slope(amounts, problem.generator.slot, bits, looseness, spread)
 
 
+def _in_pairs(
+    point: _Point, problem: Problem, slots: Sequence[arb], rates: Sequence[arb], looseness: arb
+) -> arb | None:
+    """Enclose in pairs of doubles, if that is quicker and gives the digits that are needed."""
+    base, demand = point.generator, current_demand()
+    is_cheap = base.arcs <= _ARCS_CHEAP_IN_INTEGERS
+    if demand.need == "many digits" or (demand.digits > _DIGITS_FROM_PAIRS and is_cheap):
+        return None
+    if not point.suits_pairs:
+        return None
+    reward = ArrayVector.of(problem.reward, base.size)
+    amounts = [value_of(form, slots, arb(0)) for form in reward.forms]
+    needed = min(demand.digits, _DIGITS_FROM_PAIRS) * 10 // 3 + 4
+    with suppress(PrecisionError):
+        if not isinstance(problem.generator, Slope):
+            drift = _drift(looseness, base.size)
+            ball = point.pairs.mean(reward.kinds, amounts, needed + _SPARE_BITS, drift)
+            if drift > 2.0**-needed:  # No solver narrows what the rates leave open.
+                return ball
+        elif looseness < 2.0 ** -(RATE_BITS + 2):
+            slot = problem.generator.slot
+            slopes = {k: c for k, form in enumerate(base.forms) if (c := slope_of(form, slot))}
+            ball = point.pairs.slope(reward.kinds, amounts, slopes, rates, needed + _SPARE_BITS)
+        else:
+            return None
+        if ball.rel_accuracy_bits() >= (needed if is_cheap else min(needed, 4 * FEWEST_DIGITS)):
+            demand.is_rough = True
+            return ball
+    return None
+
+
 def exact(problem: Problem, arguments: Sequence[fmpq], charge: Charge | None) -> fmpq:
     """Return a mean, or a first derivative of one, exactly."""
     base, slots = _base(problem.generator), [*arguments, fmpq(1), fmpq(1)]
     rates = tuple(value_of(form, slots, fmpq(0)) for form in base.forms)
-    chain = base.cached(rates, lambda: _Chain(base, rates))
+    chain = _point(base, rates).in_integers(rates)
     reward = {
         state % base.size: x for state, x in values_of(problem.reward, slots, fmpq(0)).items()
     }
@@ -117,24 +165,73 @@ def _nearest_fraction(number: fmpq, bits: int) -> fmpq:
     return fmpq((number * last + fmpq(1, 2)).floor(), last)
 
 
-class _Chain:
-    """A chain at exact rates. Each row is scaled by a power of two, which conditions it."""
+def _point(generator: Generator, rates: Sequence[fmpq]) -> _Point:
+    """Return the chain at some rates. The latest are kept, and the very latest guides the next."""
+    points: dict[Rounded, _Point] = generator.cached("steady states", dict)
+    key = rounded(rates)
+    if key not in points:
+        hints = points[next(reversed(points))].hints() if points else (None, None)
+        while points and len(points) >= min(_POINTS_KEPT, _ARCS_KEPT // generator.arcs):
+            del points[next(iter(points))]
+        points[key] = _Point(generator, key, *hints)
+    points[key] = point = points.pop(key)
+    return point
 
-    def __init__(self, generator: Generator, rates: Sequence[fmpq]) -> None:
-        self._generator, self._size = generator, generator.size
+
+class _Point:
+    """A chain at rates that round alike, and its solutions, which are found on demand."""
+
+    def __init__(
+        self, generator: Generator, rates: Rounded, plan: Plan | None, times: Array | None
+    ) -> None:
+        self.generator, self._rates, self._hints = generator, rates, (plan, times)
+        self._scaled: ScaledChain | None = None
+        self._exact: tuple[Sequence[fmpq], _Chain] | None = None
+        high, _, exponents = rates
+        is_in_range = all(high) and max(exponents) - min(exponents) < _RANGE_OF_PAIRS
+        self.suits_pairs = is_in_range and generator.arcs > _ARCS_WORTH_PAIRS
+
+    def scaled(self, solutions: float = 1) -> ScaledChain:
+        """Return the chain in doubles, for about so many solutions."""
+        if self._scaled is None:
+            self._scaled = ScaledChain(self.generator, self._rates, solutions, *self._hints)
+        return self._scaled
+
+    @cached_property
+    def pairs(self) -> PairSolution:
+        """The solution in pairs of doubles."""
+        return PairSolution(self.generator, self.scaled())
+
+    def in_integers(self, rates: Sequence[fmpq]) -> _Chain:
+        """Return the chain at exact rates."""
+        if self._exact is None or self._exact[0] != rates:
+            self._exact = None
+            self._exact = rates, _Chain(self.generator, rates, self.scaled)
+        return self._exact[1]
+
+    def hints(self) -> tuple[Plan | None, Array | None]:
+        """Return what helps to solve this chain at other rates."""
+        if self._scaled is None:
+            return self._hints
+        return self._scaled.system.plan, self.pairs.times if "pairs" in vars(self) else None
+
+
+class _Chain:
+    """A chain at exact rates, as integers. Its rows are scaled as those of `scaled` are."""
+
+    def __init__(
+        self, generator: Generator, rates: Sequence[fmpq], scaled: Callable[[float], ScaledChain]
+    ) -> None:
+        self._generator, self._size, self._scaled = generator, generator.size, scaled
         self._unit = _common(rates)
-        rows = generator.rows
-        self._sources = np.repeat(np.arange(self._size), list(map(len, rows)))
-        self._targets = np.fromiter(chain.from_iterable(rows), np.int64)
-        self._kinds = np.fromiter(chain.from_iterable(row.values() for row in rows), np.int64)
-        self._starts = np.flatnonzero(np.diff(self._sources, prepend=-1))
+        self._sources = np.repeat(np.arange(self._size), np.diff(generator.offsets))
+        self._targets, self._kinds = generator.targets, generator.kinds
+        self._starts = generator.offsets[:-1]
         self._rates = np.array([int((x * self._unit).p) for x in rates], dtype=object)[self._kinds]
         self._exits = np.add.reduceat(self._rates, self._starts)
-        longest = max(self._exits).bit_length()
-        self._scales = np.array([1 << longest - x.bit_length() for x in self._exits], dtype=object)
         self._times: dict[int, Solution] = {}
         self._slopes: dict[object, tuple[list[arb], arb]] = {}
-        self._is_rooted = False
+        self._is_anchored = False
 
     def denominator_bits(self) -> int:
         """Bound the denominators of π, by the matrix-tree theorem and Hadamard's inequality."""
@@ -180,10 +277,10 @@ class _Chain:
         whole = {id(x): int((x * unit).p) for x in reward.values()}
         right[list(reward)] += np.array([whole[id(x)] for x in reward.values()], dtype=object)
         right *= self._scales
-        right[self._root] = 0
+        right[self._anchor] = 0
         bias = self._system.solve(right, False, bits)
         values = bias.values.copy()
-        values[self._root] = 0
+        values[self._anchor] = 0
         step = bias.unit * self._unit / unit
         largest = int(max(map(abs, values))) * step
         longest_wait = 2 * self._system.inverse_norm * int(max(self._scales)) * self._unit
@@ -199,14 +296,14 @@ class _Chain:
         return [int(x) * step * times.unit / total for x in sums], bound
 
     def _occupancy(self, bits: int) -> Solution:
-        if not self._is_rooted:  # Not sooner, so that a refusal by size is quick.
-            self._choose_root()
-            self._is_rooted = True
+        if not self._is_anchored:  # Not sooner, so that a refusal by size is quick.
+            self._anchor_in(self._scaled(bits / _BITS_IN_A_ROUND))
+            self._is_anchored = True
         if bits not in self._times:
             found = self._system.solve(self._inflow(), True, bits)
             values = found.values * self._scales << max(found.exponent, 0)
             exponent = min(found.exponent, 0)
-            values[self._root] = 1 << -exponent
+            values[self._anchor] = 1 << -exponent
             self._times = {bits: Solution(values, exponent, found.error * int(max(self._scales)))}
         return self._times[bits]
 
@@ -214,38 +311,23 @@ class _Chain:
         return int(times.values.sum()) * times.unit + arb(0, times.error.upper())
 
     def _inflow(self) -> Integers:
-        leaving = self._sources == self._root
+        leaving = self._sources == self._anchor
         right = np.zeros(self._size, dtype=object)
         right[self._targets[leaving]] = self._rates[leaving]
         return right
 
-    def _choose_root(self) -> None:
-        """Take a state that is often visited: the jumps needed to reach it are the condition."""
-        jumps = matrix_of(self._generator, np.zeros(len(self._generator.forms)))
-        jumps.data = (self._rates / np.maximum(self._exits, 1)[self._sources]).astype(float)
-        visits = np.ones(self._size)
-        for _ in range(_STEPS_TO_FIND_A_ROOT):
-            visits = visits @ jumps + visits * np.where(self._exits == 0, 2.0, 1.0)
-            visits /= visits.max()
-        for _ in range(_ROOTS_TRIED):
-            self._root = int(visits.argmax())
-            visits[self._root] = 0
-            with suppress(PrecisionError), np.errstate(all="ignore"):
-                self._system = self._without_root()
-                flow = jumps[[self._root]].toarray()[0]
-                visits = np.nan_to_num(np.abs(self._system.in_doubles.solve(flow, True)))
-                if visits.max() < 1e3 and self._system.inverse_norm > 0:
-                    return
-        raise PrecisionError(too_stiff(self._size))
-
-    def _without_root(self) -> IntegerSystem:
-        kept = (self._sources != self._root) & (self._targets != self._root)
-        states, diagonal = np.arange(self._size), self._exits * self._scales
-        diagonal[self._root] = max(diagonal)
-        return IntegerSystem(
-            np.concatenate([self._sources[kept], states]),
+    def _anchor_in(self, chain: ScaledChain) -> None:
+        self._anchor, top = chain.balance.anchor, int(chain.exponents.max())
+        shifts = (top - chain.exponents).astype(object)
+        self._scales = np.ones(self._size, dtype=object) << shifts
+        kept = (self._sources != self._anchor) & (self._targets != self._anchor)
+        states, sources = np.arange(self._size), self._sources[kept]
+        self._system = IntegerSystem(
+            chain.balance,
+            self._unit * fmpq(2) ** top,
+            np.concatenate([sources, states]),
             np.concatenate([self._targets[kept], states]),
-            np.concatenate([-self._rates[kept] * self._scales[self._sources[kept]], diagonal]),
+            np.concatenate([-self._rates[kept] << shifts[sources], self._exits << shifts]),
         )
 
 

@@ -1,52 +1,27 @@
-"""The generator and the vectors of a `Problem` on a large chain, with no object for each state."""
+"""The start or the reward of a `Problem` on a large chain, with no object for each state."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from hashlib import blake2b
-from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symavail.caching import cached_property
 from symavail.solvers.arrays import Indices
-from symavail.solvers.numeric.problem import Form, Generator, Vector
+
+if TYPE_CHECKING:
+    from symavail.solvers.numeric.problem import Form, Vector
 
 
-class ArrayGenerator(Generator):
-    """A generator that is given by its compressed rows."""
-
-    def __init__(
-        self, offsets: NDArray[np.int64], targets: Indices, kinds: Indices, forms: list[Form]
-    ) -> None:
-        self.offsets, self.targets, self.kinds, self._forms = offsets, targets, kinds, forms
-        self.size, self.arcs = len(offsets) - 1, len(targets)
-        self.digest = _digest(forms, offsets, targets, kinds)
-        self._kept = {}
-
-    @cached_property
-    def rows(self) -> list[dict[int, int]]:
-        """The arcs out of each state, which are slow to list."""
-        targets, kinds = self.targets.tolist(), self.kinds.tolist()
-        ends = pairwise(self.offsets.tolist())
-        return [dict(zip(targets[a:b], kinds[a:b], strict=True)) for a, b in ends]
-
-    @property
-    def forms(self) -> list[Form]:
-        """The distinct rates."""
-        return self._forms
-
-
-class ArrayVector(Mapping[int, Form]):
+class ArrayVector(Mapping[int, "Form"]):
     """State `first` + i has ``forms[kinds[i]]``. The first form is zero: its states are absent."""
 
     def __init__(
         self, kinds: Indices, forms: list[Form], first: int = 0, pattern: str | None = None
     ) -> None:
         self.kinds, self.forms, self.first = kinds, forms, first
-        self.pattern = pattern or _digest((), kinds)
+        self.pattern = pattern or blake2b(kinds.tobytes(), digest_size=24).hexdigest()
 
     @classmethod
     def of(cls, vector: Vector, size: int) -> ArrayVector:
@@ -82,10 +57,3 @@ class ArrayVector(Mapping[int, Form]):
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.kinds))
-
-
-def _digest(content: object, *arrays: NDArray[Any]) -> str:
-    digest = blake2b(repr((content, list(map(len, arrays)))).encode(), digest_size=24)
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
