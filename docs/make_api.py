@@ -16,7 +16,7 @@ its arguments and an example. A member that a class shares with one above it is 
 TOPICS = {
     "Formulas": ("formula", "expressions", "algebra"),
     "Every model": ("model",),
-    "Chains and nets": ("markov", "nets", "solvers"),
+    "Chains and nets": ("markov", "nets", "timers", "solvers"),
     "Distributions": ("distributions",),
     "Diagrams": ("diagrams",),
     "Queues": ("queues",),

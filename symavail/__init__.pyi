@@ -50,6 +50,7 @@ from .distributions import Hyperexponential as Hyperexponential
 from .distributions import Lognormal as Lognormal
 from .distributions import PhaseType as PhaseType
 from .distributions import Uniform as Uniform
+from .distributions import Unspecified as Unspecified
 from .distributions import Weibull as Weibull
 from .drawing.picture import Picture as Picture
 from .errors import ExpansionError as ExpansionError
@@ -85,6 +86,8 @@ from .readwrite.prism.properties import load_properties as load_properties
 from .readwrite.saving import save as save
 from .readwrite.sheets.parameters import load_values as load_values
 from .solvers.levels.blocks import solve_levels as solve_levels
+from .timers.chain import TimedChain as TimedChain
+from .timers.timer import Timer as Timer
 from .typeset.blocks import Latex as Latex
 
 __version__: str
