@@ -9,14 +9,13 @@ from typing import Any, cast
 import click
 from tabulate import tabulate
 
-from symavail.algebra.circuit import product
 from symavail.cli import options
 from symavail.cli.arguments import Request
-from symavail.diagrams.diagram import Diagram, unit_chances
+from symavail.diagrams.diagram import Diagram, set_chances
 from symavail.diagrams.minimal_sets import sets_by_order
 from symavail.errors import InputError
 from symavail.formula.digits import size_as_printed
-from symavail.formula.formula import evaluate_together, from_circuit
+from symavail.formula.formula import evaluate_together
 from symavail.formula.values import Values
 
 
@@ -81,9 +80,7 @@ def _chances(
     digits: int,
 ) -> list[Any]:
     """Return for each set the chance that all its members are down, or up."""
-    units, scope = unit_chances(diagram, t)
-    roots = (product(units[name][down] for name in members) for members in sets)
-    formulas = {index: from_circuit(root, scope) for index, root in enumerate(roots)}
+    formulas = dict(enumerate(set_chances(diagram, sets, down, t)))
     return list(evaluate_together(formulas, values, digits).values()) if sets else []
 
 

@@ -25,6 +25,7 @@ from symavail.algebra.circuit import (
     variable,
 )
 from symavail.algebra.recipes import Deferred
+from symavail.diagrams.cycles import Cycle, average
 from symavail.diagrams.integration.recipe import in_time
 from symavail.diagrams.moves import Moves
 from symavail.diagrams.periodic_tests import Course
@@ -86,6 +87,14 @@ class Behaviour(ABC):
     @abstractmethod
     def survival(self) -> Survival:
         """Describe the life without repair."""
+
+    def cycle(self) -> Cycle | None:
+        """Describe the long run, if tests keep it from settling. `long_run` is its average."""
+        return None
+
+    def in_open_psa(self) -> sympy.Expr | None:
+        """Return the built-in model of that format that it is, if its rates do not tell."""
+        return None
 
     def flows(self, time: Node, repair: bool) -> Pair:
         """Return the expected failures and repairs per unit of time, at a time."""
@@ -318,15 +327,32 @@ class Given(Behaviour):
         self._course, self.rises, self.falls = course, course.rises, course.falls
 
     def long_run(self) -> Pair:
-        """Return the fixed chances."""
+        """Return the fixed chances, or their averages between tests."""
+        if cycle := self.cycle():
+            return average(cycle.up, cycle.clocks), average(cycle.down, cycle.clocks)
         if self._varies:
             raise InputError(f"{self._place} depends on the time; give one")
         return self._pair
 
     def frequency(self) -> Node:
-        """Return zero: such a unit is up or down for good, and enables others' failures."""
+        """Return zero, unless it is tested: it is up or down for good, and enables failures."""
+        if cycle := self.cycle():
+            if self.rises:
+                raise InputError(
+                    f"{self.name!r} can go down at a test, and such failures are counted only "
+                    "up to a time; see expected_failures"
+                )
+            return average(cycle.failures, cycle.clocks)
         self.long_run()
         return ZERO
+
+    def cycle(self) -> Cycle | None:
+        """Return that of a periodic test."""
+        return self._course.cycle if self._course else None
+
+    def in_open_psa(self) -> sympy.Expr | None:
+        """Return the model that its file names."""
+        return self.built_in
 
     def at(self, time: Node, repair: bool) -> Pair:
         """Return the chances at a time."""
@@ -400,7 +426,11 @@ class Given(Behaviour):
         cause = Given(self.name, down, False, TIME if self._varies else None)
         cause._whole = self._whole or self._pair[1]
         if self._course is not None:
-            cause.follow(self._course._replace(failures=circuit_of(factor) * self._course.failures))
+            part, cycle = circuit_of(factor), self._course.cycle
+            if cycle is not None:
+                chance = part * cycle.down
+                cycle = Cycle(cycle.clocks, ONE - chance, chance, part * cycle.failures)
+            cause.follow(self._course._replace(failures=part * self._course.failures, cycle=cycle))
         return cause
 
 
@@ -509,6 +539,16 @@ class Renamed(Behaviour):
     def frequency(self) -> Node:
         """Return the failure frequency."""
         return substitute([self._original.frequency()], self._variables)[0]
+
+    def cycle(self) -> Cycle | None:
+        """Return that of the original, renamed."""
+        cycle = self._original.cycle()
+        return cycle and cycle.renamed(self._variables)
+
+    def in_open_psa(self) -> sympy.Expr | None:
+        """Return that of the original, renamed."""
+        model = self._original.in_open_psa()
+        return None if model is None else model.xreplace(self._names)
 
     def at(self, time: Node, repair: bool) -> Pair:
         """Return the chances at a time, whose own parameters keep their names."""

@@ -8,6 +8,7 @@ import sympy
 from symavail.algebra.circuit import apply
 from symavail.diagrams.behaviours import Behaviour, Given, Renewed
 from symavail.diagrams.blocks import Origin
+from symavail.diagrams.proof_tests import ProofTested
 from symavail.diagrams.submodels import behaviour_of
 from symavail.distributions import Distribution, Exponential
 from symavail.distributions.base import as_distribution
@@ -30,6 +31,7 @@ def component_behaviour(
     time: object,
     defaults: Values | None,
     time_unit: str | None,
+    tests: tuple[object, object, object] = (None, None, None),
 ) -> Behaviour:
     """Make the behaviour of a component, which exactly one of `ways` must describe."""
     if not isinstance(name, str) or not name:
@@ -44,13 +46,22 @@ def component_behaviour(
         raise InputError(
             f"{name!r} takes a time only with an availability, an unavailability or a failure_rate"
         )
+    if any(x is not None for x in tests) and (
+        tests[0] is None or way in ("chain", *_PROBABILITIES)
+    ):
+        raise InputError(
+            f"the tests of {name!r} need a test_interval, and a failure_rate or an mttf"
+        )
     time_unit, known = units.time_unit_named(time_unit), set(map(str, defaults or ()))
     with located(repr(name)):
         rates = [
             units.in_a_model(x, time_unit, units.RATE, known)
             for x in (ways["failure_rate"], repair_rate)
         ]
-        times = [units.in_a_model(x, time_unit, units.TIME, known) for x in (ways["mttf"], mttr)]
+        times = [
+            units.in_a_model(x, time_unit, units.TIME, known)
+            for x in (ways["mttf"], mttr, *tests[:2])
+        ]
     ways = {
         **ways,
         "life": as_distribution(ways["life"]),
@@ -77,6 +88,8 @@ def component_behaviour(
             rate = quantities.rate(ways["failure_rate"], ways["mttf"], place)
             life = Exponential(rate) if time is None else _of_hazard(rate, time)
         behaviour = Renewed(name, life, rates[1], times[1])
+        if tests[0] is not None:
+            behaviour = ProofTested(behaviour, times[2], times[3], tests[2])
     if time_unit:
         read = Namespace(behaviour.scope.symbols).read
         typed = (
@@ -88,6 +101,7 @@ def component_behaviour(
             behaviour.scope = behaviour.scope.with_defaults(defaults)
         behaviour.check_defaults()
     arguments = {way: ways[way], "repair_rate": rates[1], "mttr": times[1], "time": time}
+    arguments |= {"test_interval": times[2], "test_offset": times[3], "test_coverage": tests[2]}
     arguments |= {"life": life} if way == "life" else {}
     behaviour.origin = Origin(
         "component", {key: x for key, x in arguments.items() if x is not None}

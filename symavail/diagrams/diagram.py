@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import sympy
 
 from symavail import limits
-from symavail.algebra.circuit import Node
+from symavail.algebra.circuit import Node, product
 from symavail.algebra.recipes import Deferred
 from symavail.caching import cached_property
 from symavail.diagrams import measures, mission
@@ -26,13 +26,13 @@ from symavail.diagrams.blocks import (
     replaced,
 )
 from symavail.diagrams.crews import OwnChain, with_repair_crew
+from symavail.diagrams.cycles import Clocks, Cycle, average
 from symavail.diagrams.description import component_behaviour
 from symavail.diagrams.first_failure import check_product, until_first_failure
 from symavail.diagrams.lumped_chain import LumpedChain, LumpedState
 from symavail.diagrams.mean_life import MeanLife
 from symavail.diagrams.measures import IMPORTANCES, Importance, Units
 from symavail.diagrams.minimal_sets import MinimalSets
-from symavail.diagrams.probability import Pair
 from symavail.diagrams.submodels import behaviour_of
 from symavail.distributions import Distribution
 from symavail.errors import InputError, LimitError, SymavailError, shorten, unknown
@@ -113,8 +113,9 @@ class Diagram(Model):
         >>> sa.Component("cpu", mttf="MTTF", mttr="MTTR").availability()
         MTTF/(MTTF + MTTR)
         """
-        solved, scope = self._solution(self._closed, t)
-        return from_circuit(NearOne().of(_chance(solved, down=False)), scope, "availability")
+        solved, clocks, scope = self._solution(self._closed, t)
+        up = average(_chance(solved, down=False), clocks)
+        return from_circuit(NearOne().of(up), scope, "availability")
 
     def unavailability(self, t: object = None) -> Formula:
         """Return the chance of being down, with repair: in the steady state, or at `t`.
@@ -127,8 +128,8 @@ class Diagram(Model):
         >>> sa.Component("cpu", failure_rate=1, repair_rate=3).unavailability("t")
         (1 - exp(-4*t))/4
         """
-        solved, scope = self._solution(self._closed, t)
-        return from_circuit(_chance(solved, down=True), scope, "unavailability")
+        solved, clocks, scope = self._solution(self._closed, t)
+        return from_circuit(average(_chance(solved, down=True), clocks), scope, "unavailability")
 
     def failure_frequency(self, t: object = None) -> Formula:
         """Return the failures per unit of time, with repair: in the steady state, or at `t`.
@@ -142,10 +143,9 @@ class Diagram(Model):
         if t is not None:
             units, time, scope = self._in_time(t, "a failure frequency")
             return from_circuit(mission.failure_frequency(units, time), scope, "failure frequency")
-        solved, scope = self._solution(self._closed, None)
-        each = measures.for_each_unit(self._closed, lambda unit: unit.frequency())
-        root = Deferred(measures.failure_frequency).of(solved, *each)
-        return from_circuit(root, scope, "failure frequency")
+        long_run = measures.LongRun(self._closed)
+        root = average(long_run.failures(), long_run.clocks)
+        return from_circuit(root, self._closed.scope, "failure frequency")
 
     def reliability(self, t: object, *, repair: bool = False) -> Formula:
         """Return the chance of not having failed by the time `t`.
@@ -559,15 +559,27 @@ class Diagram(Model):
             raise InputError(f"repair must be True or False, not {shorten(repr(repair))}")
         return until_first_failure(self._opened) if repair else self._closed
 
-    def _solution(self, flat: Flattened, t: object) -> tuple[Node, Scope]:
+    def _solution(self, flat: Flattened, t: object) -> tuple[Node, Clocks, Scope]:
+        """Solve at a time or in the long run, where tested units leave clocks to average over."""
         if t is None:
-            return measures.solution(flat, lambda unit: unit.long_run()), flat.scope
+            long_run = measures.LongRun(flat)
+            return long_run.solved, long_run.clocks, flat.scope
         time, scope = read_time(t, flat.scope)
-        return measures.solution(flat, lambda x: x.timed(time, True).at(time, True)), scope
+        return measures.solution(flat, lambda x: x.timed(time, True).at(time, True)), {}, scope
+
+    def _cycle(self) -> Cycle | None:
+        if not any(unit.cycle() for unit in dict.fromkeys(self._closed.behaviours)):
+            return None
+        return measures.LongRun(self._closed, whole_cycle=True).cycle()
 
     def _derivation(self, layout: Layout) -> list[typeset.Block]:
         from symavail.diagrams.derivation import diagram_derivation
 
+        if measures.LongRun(self._opened).clocks:
+            raise InputError(
+                "there is no derivation for several tested components, whose averages do not "
+                "multiply; equation() gives the result"
+            )
         return diagram_derivation(self._opened, layout)
 
     def _unit(self, component: Model | str) -> int:
@@ -605,6 +617,14 @@ class Component(Diagram):
         Any other life.
     mttr, repair_rate : optional
         An exponential repair, after which it is as good as new.
+    test_interval : optional
+        The time between proof tests. A failure then stays hidden until a test finds it, and only
+        then does the repair start; without one, the test restores it at once. The life must be
+        exponential, and the steady state is the long-run average.
+    test_offset : optional
+        The time of the first test, from 0 to the interval. It staggers the tests of several parts.
+    test_coverage : optional
+        The chance that a test finds a failure, which is the same at every test; by default 1.
     availability, unavailability : optional
         A probability of being up, or down. It is fixed unless `time` names a symbol in it.
     time : sympy.Symbol or str, optional
@@ -624,6 +644,8 @@ class Component(Diagram):
     1/12501
     >>> sa.Component("pump", life=sa.Weibull(shape=2, scale=1000)).reliability(500)
     exp(-1/4), without repair
+    >>> sa.Component("valve", failure_rate="lambda", test_interval="T").availability()
+    (1 - exp(-T*lambda))/(T*lambda)
     """
 
     def __init__(
@@ -635,6 +657,9 @@ class Component(Diagram):
         failure_rate: object = None,
         repair_rate: object = None,
         life: Distribution | None = None,
+        test_interval: object = None,
+        test_offset: object = None,
+        test_coverage: object = None,
         availability: object = None,
         unavailability: object = None,
         time: sympy.Symbol | str | None = None,
@@ -648,7 +673,10 @@ class Component(Diagram):
         ways = {"mttf": mttf, "failure_rate": failure_rate, "life": life}
         ways["chain"] = chain if model is None else model
         ways |= {"availability": availability, "unavailability": unavailability}
-        behaviour = component_behaviour(name, ways, repair_rate, mttr, time, defaults, time_unit)
+        tests = test_interval, test_offset, test_coverage
+        behaviour = component_behaviour(
+            name, ways, repair_rate, mttr, time, defaults, time_unit, tests
+        )
         self._block = Unit(name, behaviour)
 
     @property
@@ -709,24 +737,28 @@ def with_own_parameters(
     return from_block(Copy(diagram._block, suffix, renaming, stands_for))
 
 
-def unit_chances(diagram: Diagram, t: object) -> tuple[dict[str, Pair], Scope]:
-    """Return each component's chances of being up and down, at a time or in the steady state."""
-    solved, scope = diagram._solution(diagram._opened, t)
-    pairs = zip(solved.args[::2], solved.args[1::2], strict=True)
-    return dict(zip(diagram.components, pairs, strict=True)), scope
+def set_chances(
+    diagram: Diagram, sets: Iterable[Iterable[str]], down: bool, t: object
+) -> list[Formula]:
+    """Return for each set of components the chance that all are down, or that all are up."""
+    solved, clocks, scope = diagram._solution(diagram._opened, t)
+    chances = dict(zip(diagram.components, solved.args[down::2], strict=True))
+    products = (product(chances[name] for name in members) for members in sets)
+    return [from_circuit(average(x, clocks), scope) for x in products]
 
 
 def importances(
     diagram: Diagram, units: Iterable[int], kinds: Iterable[Importance], t: object
 ) -> list[list[Formula]]:
     """Return some importances of some components, as formulas that share one solution."""
-    solved, scope = diagram._solution(diagram._opened, t)
+    solved, clocks, scope = diagram._solution(diagram._opened, t)
+
+    def importance(kind: Importance, unit: int) -> Node:
+        if clocks:
+            return measures.average_importance(kind, unit, solved, clocks)
+        return Deferred(measures.importance, (kind, unit)).of(solved)
+
     return [
-        [
-            from_circuit(
-                Deferred(measures.importance, (x, unit)).of(solved), scope, f"{x} importance"
-            )
-            for x in kinds
-        ]
+        [from_circuit(importance(x, unit), scope, f"{x} importance") for x in kinds]
         for unit in units
     ]

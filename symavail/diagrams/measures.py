@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar, get_args
 
-from symavail.algebra.circuit import ADD, OBJECT, ZERO, Node
+from symavail.algebra.circuit import ADD, OBJECT, ONE, UNDEFINED, ZERO, Node
 from symavail.algebra.gradient import slopes_at
-from symavail.algebra.recipes import Recipe
+from symavail.algebra.recipes import Deferred, Recipe
 from symavail.algebra.zeros import is_zero
 from symavail.caching import cached_property
 from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
+from symavail.diagrams.cycles import Clocks, Cycle, average
+from symavail.diagrams.gates import ALIAS, UNIT, are_coherent
 from symavail.diagrams.minimal_sets import MinimalSets, union_with
 from symavail.diagrams.probability import Pair, frequency, probabilities
 from symavail.diagrams.structure import Structure
+from symavail.errors import InputError
+from symavail.formula.expansion import Chance
 from symavail.model.service import quotient
 
 Importance = Literal[
@@ -43,6 +47,64 @@ def for_each_unit(flat: Flattened | Units, ask: Callable[[Behaviour], _Result]) 
 def solution(flat: Flattened | Units, chances: Callable[[Behaviour], Pair]) -> Node:
     """Make the node that builds a `Solution`, which several measures can share."""
     return _Solve(flat.structure).of(*(x for pair in for_each_unit(flat, chances) for x in pair))
+
+
+class LongRun:
+    """A diagram in the long run: `solved` at each instant of some `clocks`, or else once.
+
+    The whole is linear in each unit, so one tested unit alone can stand at its average, unless
+    the `whole_cycle` is wanted.
+    """
+
+    def __init__(self, flat: Flattened | Units, whole_cycle: bool = False) -> None:
+        self._flat = flat
+        cycles = {unit: x for unit in dict.fromkeys(flat.behaviours) if (x := unit.cycle())}
+        if cycles and not whole_cycle and _count_uses(flat, cycles) == 1:
+            cycles = {}
+        self._cycles = cycles
+        self.clocks = {x: y for cycle in cycles.values() for x, y in cycle.clocks.items()}
+        self.solved = solution(flat, self._chances)
+
+    def failures(self) -> Node:
+        """Return the failures per unit of time, at each instant."""
+        for unit in self._cycles:
+            if not are_coherent(self._flat.structure.gates):
+                raise InputError(
+                    f"{unit.name!r} changes at fixed instants, whose failures are not counted "
+                    "in a structure with negations"
+                )
+            unit.frequency()  # It refuses if a test itself can fail the unit.
+        each = for_each_unit(
+            self._flat, lambda x: self._cycles[x].failures if x in self._cycles else x.frequency()
+        )
+        return Deferred(failure_frequency).of(self.solved, *each)
+
+    def cycle(self) -> Cycle | None:
+        """Return the whole as one unit of a larger diagram, if it has tests."""
+        if not self.clocks:
+            return None
+        up, down = (Chance(chance, (x,)).of(self.solved) for x in (False, True))
+        try:
+            failures = self.failures()
+        except InputError:  # Whoever needs them asks for the frequency too, and is told why.
+            failures = UNDEFINED
+        return Cycle(self.clocks, up, down, failures)
+
+    def _chances(self, unit: Behaviour) -> Pair:
+        cycle = self._cycles.get(unit)
+        return (cycle.up, cycle.down) if cycle else unit.long_run()
+
+
+def _count_uses(flat: Flattened | Units, cycles: Mapping[Behaviour, Cycle]) -> int:
+    """Count the ways from the top down to tested units."""
+    counts: list[int] = []
+    for gate in flat.structure.gates:
+        if gate.kind == UNIT:
+            counts.append(flat.behaviours[gate.argument] in cycles)
+        else:
+            sources = [gate.argument] if gate.kind == ALIAS else gate.inputs
+            counts.append(min(sum(counts[x] for x in sources), 2))
+    return counts[-1]
 
 
 @dataclass(frozen=True)
@@ -96,22 +158,35 @@ def failure_frequency(solved: Node, *frequencies: Node) -> Node:
 
 
 def importance(kind: Importance, unit: int, solved: Node) -> Node:
-    """Return one importance of one unit. With U the whole and q the unit's chance of being down.
+    """Return one importance of one unit."""
+    top, bottom = _importance_as_ratio(kind, unit, solved.data)
+    return top if kind == "birnbaum" else quotient(top, bottom)
 
-    U is linear in q, so with B = ∂U/∂q it is U + (1 − q)·B if the unit is down, and U − q·B if up.
+
+def average_importance(kind: Importance, unit: int, solved: Node, clocks: Clocks) -> Node:
+    """Return it in the long run of tested units, where each chance in it is an average."""
+    top, bottom = (average(Deferred(_side, (kind, unit, k)).of(solved), clocks) for k in (0, 1))
+    return top if kind == "birnbaum" else Deferred(quotient).of(top, bottom)
+
+
+def _side(kind: Importance, unit: int, side: int, solved: Node) -> Node:
+    return _importance_as_ratio(kind, unit, solved.data)[side]
+
+
+def _importance_as_ratio(kind: Importance, unit: int, result: Solution) -> Pair:
+    """With U the whole and q the unit's chance of being down, U is linear in q.
+
+    So with B = ∂U/∂q it is U + (1 − q)·B if the unit is down, and U − q·B if it is up.
     """
-    result: Solution = solved.data
     if kind == "cut_set_fussell_vesely":
         holding = union_with(result.cut_sets, unit)
-        return quotient(probabilities(holding, result.units)[1], result.chances[1])
+        return probabilities(holding, result.units)[1], result.chances[1]
     whole, slopes = result.birnbaum
     slope, (up, down) = slopes[unit], result.units[unit]
     if is_zero(slope):  # No ball could prove the zeros and ones of a unit that does not matter.
         slope = ZERO
     if kind == "birnbaum":
-        return slope
+        return slope, ONE
     if kind == "raw":
-        return quotient(whole + up * slope, whole)
-    if kind == "rrw":
-        return quotient(whole, whole - down * slope)
-    return quotient(down * slope, whole)
+        return whole + up * slope, whole
+    return (whole, whole - down * slope) if kind == "rrw" else (down * slope, whole)

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from symavail.algebra.circuit import Node, variable
+from symavail.algebra.circuit import ONE, Node, variable
 from symavail.caching import cached_property
 from symavail.diagrams.behaviours import Behaviour, FromChain, has_jumps
+from symavail.diagrams.cycles import Cycle, Periodic
 from symavail.diagrams.moves import Moves
 from symavail.diagrams.probability import Pair
 from symavail.distributions.base import Survival
+from symavail.distributions.mixtures import mean_of_survival
 from symavail.distributions.table import TIME
 from symavail.errors import InputError, located
+from symavail.formula.expansion import closed_form
 from symavail.formula.formula import circuit_of, from_circuit
 from symavail.markov.model import MarkovModel
 from symavail.model.abilities import HasChain
-from symavail.model.base import Model, scope_of_model
+from symavail.model.base import Model, find_measure, scope_of_model
+from symavail.timers.model import has_timers
 
 
 def behaviour_of(name: str | None, model: Model) -> Behaviour:
     """Make a unit of a model. Without a name, it is called after its kind."""
-    if isinstance(model, MarkovModel):
+    if isinstance(model, MarkovModel) and not has_timers(model):
         return FromChain(name or "chain", model)
     return FromModel(name or type(model).__name__, model)
 
@@ -42,21 +46,35 @@ class FromModel(Behaviour):
         """Return the model's failure frequency."""
         return self._measure("failure_frequency")
 
+    def cycle(self) -> Cycle | None:
+        """Return the model's own, if it has tests."""
+        return self._cycle
+
     def at(self, time: Node, repair: bool) -> Pair:
         """Return the chances at a time."""
         if repair and self._takes_time("availability", "unavailability"):
             return self._measure("availability", time), self._measure("unavailability", time)
+        if not repair and self._has_own_life:
+            up = self._measure("reliability", time)
+            return up, ONE - up
         return self._chain.at(time, repair)
 
     def survival(self) -> Survival:
-        """Describe the time to the chain's first down state."""
-        return self._chain.survival()
+        """Describe the time to its first failure."""
+        if not self._has_own_life:
+            return self._chain.survival()
+        up = self._measure("reliability", variable(TIME))
+        if "mttf" in self.model.measures():
+            return Survival("general", (up, self._measure("mttf")))
+        return Survival("general", (up, mean_of_survival(closed_form(up))))
 
     def flows(self, time: Node, repair: bool) -> Pair:
         """Return the failures and repairs per unit of time."""
         if repair and self._takes_time("unavailability", "failure_frequency"):
             failures = self._measure("failure_frequency", time)
             return failures, failures - self._slope(time, repair)
+        if not repair and self._has_own_life:
+            return super().flows(time, repair)
         return self._chain.flows(time, repair)
 
     def moves(self) -> Moves:
@@ -67,17 +85,48 @@ class FromModel(Behaviour):
         """Tell whether it may be."""
         return True
 
+    def timed(self, time: Node, repair: bool, is_total: bool = False) -> Behaviour:
+        """Refuse a rate that holds the time. A test interval may be the time of a measure."""
+        if not self._cycle:
+            return super().timed(time, repair, is_total)
+        self._measure("unavailability", time)  # The model refuses for itself.
+        return self
+
     def guards(self) -> list[Node]:
         """List the unavailability, which holds the guards of all the model's rates."""
-        return [self._measure("unavailability")]
+        try:
+            return [self._measure("unavailability")]
+        except InputError:  # Without repair it has no steady state.
+            if not self._takes_time("unavailability"):
+                raise
+            return [self._measure("unavailability", variable(TIME))]
 
     def _measure(self, name: str, time: Node | None = None) -> Node:
         t = None if time is None else from_circuit(time, self.scope)
         with located(repr(self.name)):
-            return circuit_of(self.model.measure(name, t))
+            # Repairs inside it go on until it fails.
+            has_choice = "repair" in find_measure(self.model, name).options
+            return circuit_of(self.model.measure(name, t, **{"repair": True} if has_choice else {}))
 
     def _takes_time(self, *names: str) -> bool:
         return all(self.model.measures()[name].time != "never" for name in names)
+
+    @cached_property
+    def _cycle(self) -> Cycle | None:
+        # Only a steady state needs it, and whoever asks for that is told why there is none.
+        with suppress(InputError):
+            return self.model._cycle() if isinstance(self.model, Periodic) else None
+        return None
+
+    @cached_property
+    def _has_own_life(self) -> bool:
+        """Whether its reliability must stand in for a chain, which gives exact mean lives."""
+        if "reliability" not in self.model.measures():
+            return False
+        with suppress(InputError):
+            _ = self._chain
+            return False
+        return True
 
     @cached_property
     def _chain(self) -> FromChain:

@@ -7,11 +7,12 @@ from typing import Any
 
 import sympy
 
-from symavail.algebra.circuit import ZERO
+from symavail.algebra.circuit import ONE, ZERO
 from symavail.algebra.recipes import Deferred
 from symavail.algebra.translation import to_circuit
 from symavail.diagrams.behaviours import Given, if_instant
 from symavail.diagrams.blocks import Origin
+from symavail.diagrams.cycles import Cycle
 from symavail.diagrams.diagram import Component, flatten_diagram
 from symavail.diagrams.periodic_tests import Course, Tested, mean_decay
 from symavail.distributions.table import TIME
@@ -107,7 +108,7 @@ class TimeModels:
             full = _PLAIN_TEST | given
             *nodes, time = (to_circuit(sympy.S(full[role])) for role in MODELS[name][-1].split())
             agree = self.at_defaults(given["mu"] - given["lambda"]) == 0
-            course = Tested(*nodes, rates_may_agree=agree).at(time)  # type: ignore[misc, arg-type]
+            course = Tested(*nodes, ONE, agree).at(time)  # type: ignore[call-arg, arg-type]
             if not built_in.free_symbols:
                 return closed_form(course.down)
         else:
@@ -116,9 +117,25 @@ class TimeModels:
             )
             value, failures = _short_model(name, given, stands_still)
             course = Course(ZERO, to_circuit(failures), False, "period" in given, "mu" in given)
+        if "period" in given and pace_of(built_in.args) == 1:
+            course = course._replace(cycle=_cycle(given))
         if value.free_symbols:
             self._models[value] = built_in, course
         return value
+
+
+def _cycle(given: dict[str, Any]) -> Cycle:
+    """Describe a periodic test in the long run, where only the phase of its first test counts."""
+    full = {"mu": 1} | _PLAIN_TEST | given
+    if full["period"] != 0:
+        full["first"] -= full["period"] * sympy.floor(full["first"] / full["period"])
+    roles = MODELS["periodic-test"][-1].split()[:-1]
+    nodes = [guard_expression(sympy.S(full[x]), f"the {x} of a periodic test") for x in roles]
+    complements = [
+        guard_expression(1 - sympy.S(full[x]), f"one minus the {x} of a periodic test")
+        for x in CHANCES
+    ]
+    return Tested(*nodes, ONE if "mu" in given else ZERO).cycle(complements)  # type: ignore[arg-type]
 
 
 def _short_model(name: str, given: dict[str, Any], has_no_rates: bool) -> tuple[Any, Any]:

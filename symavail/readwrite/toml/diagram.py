@@ -39,10 +39,15 @@ from symavail.readwrite.toml.output import Output
 MODEL = Diagram
 KEYS = ("top", "components", "blocks")
 
-_VALUES = ("mttf", "mttr", "failure_rate", "repair_rate", "availability", "unavailability")
+# The average jumps if one unit's tests drift against another's, so these numbers stay numbers.
+_SCHEDULE = ("test_interval", "test_offset")
+_VALUES = (
+    *("mttf", "mttr", "failure_rate", "repair_rate", "availability", "unavailability"),
+    *(*_SCHEDULE, "test_coverage"),
+)
 _WEIBULL = ("weibull_shape", "weibull_scale")
 _DIMENSIONS = {
-    **dict.fromkeys(("mttf", "mttr", "weibull_scale"), units.TIME),
+    **dict.fromkeys(("mttf", "mttr", "weibull_scale", *_SCHEDULE), units.TIME),
     **dict.fromkeys(("failure_rate", "repair_rate", "standby_rate"), units.RATE),
 }
 _GROUPS: dict[str, Callable[..., Diagram]] = {
@@ -113,7 +118,11 @@ class _Reader:
             if key in table:
                 dimension = _DIMENSIONS.get(key, 0)
                 with located(key):
-                    values[key] = self._parameters.named(f"{key}_{name}", table[key], dimension)
+                    values[key] = (
+                        self._parameters.read(table[key], dimension)
+                        if key in _SCHEDULE
+                        else self._parameters.named(f"{key}_{name}", table[key], dimension)
+                    )
                     self._parameters.check_units([values[key]], dimension)
         return values
 
