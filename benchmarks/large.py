@@ -220,7 +220,7 @@ def chains(names: list[str], run: Callable[[str, str], Result], peer_task: str) 
 def nets(names: list[str], run: Callable[[str, str], Result]) -> None:
     """Print the time that nets take for each arc of their reachability graph."""
     rows = []
-    for name, size in ((name, size) for name in names for size in NETS[name]):
+    for name, size in [(x, size) for x in names for size in NETS[x]]:
         result = run(str(size), name)
         counts = [f"{result.get(x, 0):,}" for x in ("states", "markings", "arcs")]
         per_arc = f"{1e6 * result['seconds'] / result['arcs']:.2f}" if "arcs" in result else ""
