@@ -10,7 +10,7 @@ from __future__ import annotations
 import ast
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, Protocol
@@ -52,7 +52,7 @@ _ON_INTEGERS: dict[Any, tuple[Callable[..., Any], Callable[..., int]]] = {
 class Rows(Protocol):
     """Some states. No variable's value is larger in size than its entry in `magnitudes`."""
 
-    magnitudes: Sequence[int]
+    magnitudes: list[int]
     numbers: Array
     known: dict[Any, Array]
 
@@ -90,33 +90,36 @@ class ArrayCompiler:
 
     def __init__(self, objects: Mapping[str, Any]) -> None:
         self._objects = objects
-        self._magnitudes: Sequence[int] = ()
+        self._magnitudes: list[int] = []
         self._terms: dict[Any, _Term] = {}
         self._values: list[Any] = []
         self._indices: dict[tuple[type, Any], int] = {}
 
     def holds(self, source: str, rows: Rows) -> Array:
         """Tell for each state whether a condition holds."""
-        return self._run(source, rows, bool, self._truth)
+        return _filled(self._term(source, rows, bool, self._truth), rows)
 
-    def integers(self, source: str, rows: Rows) -> Array:
-        """Return a value for each state, which must be whole."""
+    def integers(self, source: str, rows: Rows) -> Array | int:
+        """Return a value for each state, or one for all. It must be whole."""
 
         def finish(term: _Term) -> _Term:
             return term if term.bound is not None else self._table(_whole, [term], _LARGEST)
 
-        return self._run(source, rows, int, finish)
+        return self._term(source, rows, int, finish)(rows)  # type: ignore[no-any-return]
 
     def mapped(self, source: str, rows: Rows, number: Callable[[Any], int]) -> Array:
         """Return the `number` of each state's value. It is asked once for each distinct one."""
-        return self._run(source, rows, number, lambda x: self._table(number, [x], _LARGEST))
+        term = self._term(source, rows, number, lambda x: self._table(number, [x], _LARGEST))
+        return _filled(term, rows)
 
-    def _run(self, source: str, rows: Rows, key: object, finish: Callable[[_Term], _Term]) -> Array:
+    def _term(
+        self, source: str, rows: Rows, key: object, finish: Callable[[_Term], _Term]
+    ) -> _Term:
         if rows.magnitudes is not self._magnitudes:
             self._magnitudes, self._terms = rows.magnitudes, {}
         if (term := self._terms.get((source, key))) is None:
             term = self._terms[source, key] = finish(self._read(ast.parse(source, "", "eval").body))
-        return _filled(term, rows)
+        return term
 
     def _read(self, tree: ast.expr) -> _Term:
         """Translate a part of the source. One that occurs twice is run once."""
@@ -282,12 +285,15 @@ def distinct(*arrays: Array) -> tuple[Array, Array]:
     size = len(arrays[0])
     codes, bound = np.zeros(size, np.int64), 1
     for array in arrays if size else ():
-        low = int(array.min())
-        if (span := int(array.max()) - low + 1) * bound >= _LARGEST:
+        low, high = extremes(array)
+        if (span := high - low + 1) * bound >= _LARGEST:
             codes, array = (np.unique(x, return_inverse=True)[1] for x in (codes, array))
             low, span, bound = 0, size, size
         if span > 1:
-            codes, bound = codes * span + np.subtract(array, low, dtype=np.int64), bound * span
+            offsets = np.subtract(array, low, dtype=np.int64)
+            codes, bound = codes * span + offsets if bound > 1 else offsets, bound * span
+    if bound == 1:
+        return codes[:1], codes
     if bound > 4 * size + 4096:
         return np.unique(codes, return_index=True, return_inverse=True)[1:]
     places = np.full(bound, -1)
@@ -300,8 +306,16 @@ def distinct(*arrays: Array) -> tuple[Array, Array]:
 
 def _filled(term: _Term, rows: Rows) -> Array:
     result = term(rows)
-    is_array = isinstance(result, np.ndarray) and result.ndim
-    return result if is_array else np.full(len(rows.numbers), result)  # type: ignore[no-any-return]
+    if isinstance(result, np.ndarray) and result.ndim:
+        return result
+    return np.array(result).repeat(len(rows.numbers))
+
+
+def extremes(values: Array | int) -> tuple[int, int]:
+    """Return the least and the most of some integers, or of one."""
+    if not isinstance(values, np.ndarray):
+        return int(values), int(values)
+    return int(values.item(values.argmin())), int(values.item(values.argmax()))  # quicker than min
 
 
 def _logic(is_and: bool, terms: list[_Term], rows: Rows) -> Array:

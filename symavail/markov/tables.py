@@ -206,14 +206,14 @@ class StateTable(Mapping[int, Any]):
         raise KeyError(state)
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self.present().tolist())
+        return map(int, self.present())
 
     def __len__(self) -> int:
         return len(self.present())
 
     def present(self) -> Array:
         """Return the states whose amount is not 0."""
-        return np.array([x != 0 for x in self.amounts], bool)[self.kinds].nonzero()[0]
+        return np.flatnonzero(np.array([x != 0 for x in self.amounts], bool)[self.kinds])
 
     def combined(self, other: StateTable, function: Callable[[Any, Any], Any]) -> StateTable:
         """Apply a function to the two amounts of each state."""

@@ -60,7 +60,7 @@ class ArrayReduction(Reduction):
         self._ends = self._eliminated(())
 
     @cached_property
-    def tangible(self) -> Sequence[int]:  # type: ignore[override]
+    def tangible(self) -> Sequence[int]:
         """The markings that are kept."""
         return self.kept.tolist()  # type: ignore[no-any-return]
 

@@ -30,7 +30,7 @@ class Assembly:
         reader, self._net = net.reader(), net
         system = NetSystem(net.initial, net.rules(reader), net.max_states)
         self.graph = graph or explore(system)
-        solve = Reduction
+        solve: Any = Reduction
         if self.graph.is_packed:
             from symavail.nets.array_reduction import ArrayReduction  # NumPy is slow to import.
 

@@ -90,7 +90,7 @@ class NetSystem(TransitionSystem):
                     changes = firing.change(
                         (i, arrays.integers(x, firing), 0, math.inf) for i, x in tokens.items()
                     )
-                    moves.append(Moves(rows, changes, rates, np.full(len(rows), k, np.int32)))
+                    moves.append(Moves.of(k, rows, changes, rates))
                     is_open[rows] = False
         return moves
 

@@ -22,6 +22,11 @@ class Moves(NamedTuple):
     rates: Array
     actions: Array
 
+    @classmethod
+    def of(cls, action: int, rows: Array, changes: Array, rates: Array) -> Moves:
+        """Return the steps of one action."""
+        return cls(rows, changes, rates, np.array(action, np.int32).repeat(len(rows)))
+
     def taken(self, steps: Array) -> Moves:
         """Return some of the steps."""
         return Moves(*(column.take(steps, -1) for column in self))
@@ -57,5 +62,5 @@ def record(graph: StateGraph, states: PackedStates, frontier: Frontier, parts: l
         rows, changes, rates, actions = in_order(parts)
         targets = states.add_all(frontier.words.take(rows, 1) + changes)
         for column, more in zip(graph.columns, (targets, rates, actions), strict=True):
-            column.frombytes(more.astype(np.int32).tobytes())
+            column.frombytes(more.astype(np.int32, copy=False).data.cast("B"))
     graph.offsets.frombytes((offsets_of(rows, len(frontier))[1:] + known).tobytes())

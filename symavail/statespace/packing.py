@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symavail.caching import cached_property
-from symavail.expressions.arrays import Array
+from symavail.expressions.arrays import Array, extremes
 from symavail.expressions.compiler import Compiler
 from symavail.statespace.sets import StateSet, mask_of
 
@@ -111,15 +111,15 @@ class Frontier:
         )
         return zip(*[x.tolist() for x in columns], strict=True)
 
-    def change(self, values: Iterable[tuple[int, Array, float, float]]) -> Array:
+    def change(self, values: Iterable[tuple[int, Array | int, float, float]]) -> Array:
         """Return what to add to the words, so that some positions get new values.
 
         With each comes the least and the most that it may be; past them is an `OverflowError`.
         """
-        change = np.zeros_like(self.words)
+        change = np.zeros(self.words.shape, np.int64)
         for position, new, lowest, highest in values:
             word, shift, low, mask = self._fields[position]
-            least, most = int(new.min()), int(new.max())
+            least, most = extremes(new)
             if least < lowest or most > highest:
                 raise OverflowError
             if least < low or most > low + mask:
@@ -263,7 +263,7 @@ class PackedStates(Sequence[Any]):
 
     def _enter(self, table: Array, own: Array, words: Array) -> tuple[Array, Array]:
         """Return for each state the least number of one that equals it, and that one's slot."""
-        mixed = np.uint64(0)
+        mixed: Any = np.uint64(0)
         for word in words.view(np.uint64):
             mixed = (mixed ^ word) * np.uint64(_ODD)
             mixed ^= mixed >> np.uint64(32)

@@ -38,7 +38,7 @@ class FrontierSteps:
         self, system: TransitionSystem, variables: Sequence[Variable], arrays: ArrayCompiler
     ) -> None:
         self._variables, self._arrays = variables, arrays
-        self._index = cache(system.rate_index)
+        self._index, self._has_zeros = cache(system.rate_index), False
         self._times = Tabulated(lambda a, b: self._index(system.rates[a] * system.rates[b]))
 
     def moves(self, frontier: Frontier, way: Synchronisation, action: int) -> list[Moves]:
@@ -48,15 +48,18 @@ class FrontierSteps:
             guards.append([self._arrays.holds(x.guard, frontier) for x in local.commands])
             if len(way) > 1:
                 enabled = reduce(np.logical_or, guards[-1])
-                if not (possible := enabled if possible is None else possible & enabled).any():
+                possible = enabled if possible is None else possible & enabled
+                if not np.count_nonzero(possible):
                     return []
         modules = [self._branches(frontier, *x, possible) for x in zip(way, guards, strict=True)]
-        if any(x.rates.min() < 0 for branches in modules for x in branches):
+        if self._has_zeros and any(x.rates.min() < 0 for branches in modules for x in branches):
             modules = _without_zeros(modules, len(frontier))
         parts = [[self._moves(x, action) for x in branches] for branches in modules]
         if len(parts) == 1 or not parts[0]:
             return parts[0]
-        return [reduce(lambda a, b: self._together(a, b, len(frontier)), map(in_order, parts))]
+        first, *others = map(in_order, parts)
+        sources = 1 + int(np.count_nonzero(first.rows[1:] != first.rows[:-1]))
+        return [reduce(lambda a, b: self._together(a, b, len(frontier), sources), others, first)]
 
     def _branches(
         self, frontier: Frontier, local: LocalAction, guards: list[Array], possible: Array | None
@@ -73,6 +76,7 @@ class FrontierSteps:
     def _rate_index(self, value: Any) -> int:
         if (rate := as_amount(value)) is sympy.nan:
             raise ZeroDivisionError
+        self._has_zeros |= self._index(rate) < 0
         return self._index(rate)
 
     def _moves(self, branch: _Branch, action: int) -> Moves:
@@ -81,11 +85,11 @@ class FrontierSteps:
             (k, self._arrays.integers(source, states), variables[k].low, variables[k].high)
             for k, source in branch.updates.items()
         )
-        return Moves(branch.rows, changes, branch.rates, np.full(len(states), action, np.int32))
+        return Moves.of(action, branch.rows, changes, branch.rates)
 
-    def _together(self, first: Moves, second: Moves, size: int) -> Moves:
-        """Pair the steps from each state. No two modules update one variable, so changes add."""
-        if len(first.rows) != len(second.rows) or (second.rows[1:] == second.rows[:-1]).any():
+    def _together(self, first: Moves, second: Moves, size: int, sources: int) -> Moves:
+        """Pair the steps of some `sources`. Modules update distinct variables, so changes add."""
+        if len(first.rows) != sources or len(second.rows) != sources:
             ours, theirs = pairs(first.rows, offsets_of(second.rows, size))
             first, second = first.taken(ours), second.taken(theirs)
         rates = self._times(first.rates, second.rates)
