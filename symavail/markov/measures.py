@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence, Set
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -16,7 +16,6 @@ from symavail.algebra.circuit import (
     Node,
     total,
 )
-from symavail.algebra.fingerprint import fingerprint
 from symavail.algebra.recipes import Recipe, build
 from symavail.errors import InputError, unknown
 from symavail.formula.hazards import check_constant, is_time
@@ -132,7 +131,7 @@ class Solver:
     def probability(self, state: int, method: Method) -> Result:
         """Find the steady-state probability of one state."""
 
-        def solve() -> tuple[Column, Sequence[str]]:
+        def solve() -> tuple[Mapping[int, Node], Sequence[str]]:
             long_run = LongRun(self._rates, self._initial, method, None)
             return long_run.distribution(), long_run.methods
 
@@ -156,9 +155,7 @@ class Solver:
 
     def reward_rate(self, reward: Column, method: Method) -> Result:
         """Find the steady-state reward per unit of time."""
-        long_run = LongRun(
-            self._rates, self._initial, method, lambda state: fingerprint(reward.get(state, ZERO))
-        )
+        long_run = LongRun(self._rates, self._initial, method, reward)
         return long_run.mean(reward), long_run.methods
 
     def absorption_probability(self, state: int, targets: States, method: Method) -> Result:
@@ -242,7 +239,7 @@ class Solver:
     def _by_condition(self, up: States, method: Method) -> LongRun:
         return self._keep(
             ("condition", up, method),
-            lambda: LongRun(self._rates, self._initial, method, up.__contains__),
+            lambda: LongRun(self._rates, self._initial, method, up),
         )
 
     def _mask(self, states: States) -> Any:
