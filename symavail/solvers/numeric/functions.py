@@ -168,7 +168,7 @@ class long_run_mean(BallFunction):
 
     def ratios(self, arguments: Sequence[Ratio], calls: Sequence[Any]) -> dict[Any, Ratio]:
         """Interpolate this mean, and the chain's other means of the same arguments."""
-        from symavail.solvers import modular
+        from symavail.solvers.numeric import modular
 
         key = self.args[0].generator.digest, self.args[1:]
         means = [x for x in dict.fromkeys([self, *calls]) if isinstance(x, long_run_mean)]
