@@ -11,8 +11,9 @@ from xml.etree.ElementTree import Element
 import sympy
 
 from symavail.algebra.circuit import variable
-from symavail.diagrams.behaviours import Behaviour, Given
+from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
+from symavail.diagrams.measures import LongRun
 from symavail.distributions.table import TIME
 from symavail.errors import InputError, located
 from symavail.expressions.infix import decimal_text, is_divisor, unwritable
@@ -39,6 +40,8 @@ def event_models(flat: Flattened, values: Numbers) -> tuple[list[sympy.Expr], st
     with suppress(InputError):
         return _describe_components(flat, _built_in, values), _IN_TIME
     try:
+        if LongRun(flat).clocks:
+            raise InputError("the averages of several tested blocks do not multiply")
         models = _describe_components(flat, lambda unit: closed_form(unit.long_run()[1]), values)
     except InputError as in_the_long_run:
         try:
@@ -68,8 +71,8 @@ def _describe_components(
 
 def _built_in(unit: Behaviour) -> sympy.Expr:
     """Use one of the format's own models, from which a reader recovers the life and the repair."""
-    if isinstance(unit, Given) and unit.built_in is not None:
-        return unit.built_in
+    if (model := unit.in_open_psa()) is not None:
+        return model
     with suppress(InputError):
         failure, repair = unit.rates()
         if repair is None:
