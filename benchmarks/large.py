@@ -19,6 +19,8 @@ from tabulate import tabulate
 
 PUBLIC = Path(os.environ.get("SYMAVAIL_PUBLIC_MODELS", HERE.parents[1] / "shared" / "public"))
 DIGITS = 8
+POINTS = 5
+SWEPT = ("kanban-3", "polling-13", "cluster-64")
 # Storm's defaults stop at a relative change of 1e-6, which does not bound its error.
 AGREEMENT = 1e-4
 
@@ -46,7 +48,12 @@ CASES = {
     "cluster-64-time": Case(CLUSTER, "N", 64, 20, 'P=? [ F<=2000 !"minimum" ]'),
     "cluster-128": Case(CLUSTER, "N", 128, 40, 'S=? [ "premium" ]'),
 }
+FURTHER = {
+    "tandem-255": Case(CLUSTER.with_stem("tandem"), "c", 255, 80, 'R{"customers"}=? [ S ]'),
+    "cluster-64-mttf": Case(CLUSTER, "N", 64, 20, 'T=? [ F !"minimum" ]'),
+}
 LARGEST = {"cluster-256": Case(CLUSTER, "N", 256, 80, 'S=? [ "premium" ]')}
+ALL = CASES | FURTHER | LARGEST
 
 NETS = {"kanban": (3, 4), "coverage": (3, 5), "retries": (3, 5)}
 
@@ -58,23 +65,35 @@ def _import_ours() -> None:
         import_module(f"symavail.{name}")
 
 
-def ours(case: Case, rank: bool = False) -> Result:
-    """Go from the file to proven digits, or to the ranking of all parameters."""
+def ours(case: Case, task: str = "value") -> Result:
+    """Go from the file to proven digits: of the value, of all sensitivities, or along a sweep."""
     import symavail as sa
 
     _import_ours()
     constants = {case.constant: case.size} if case.constant else {}
     build, chain = processor_time(lambda: sa.load(case.file, constants=constants))
-    result = {"build": build, "states": int(chain.describe().split()[0].replace(",", ""))}
-    if rank and not chain.parameters:
-        return result | {"failure": "no parameters"}
+    if task != "value" and not chain.parameters:
+        return {"failure": "no parameters"}
 
     def solve() -> float:
         formula = chain.query(case.property)
-        return len(sa.rank(formula)) if rank else float(formula.evaluate(digits=DIGITS))
+        if task == "ranking":
+            return len(sa.rank(formula, digits=DIGITS))
+        if task == "sweep":
+            symbol = chain.parameters[0]
+            points = [chain.defaults[symbol] * (10 + k) / 10 for k in range(POINTS)]
+            return len(sa.sweep(formula, {symbol: points}, digits=DIGITS))
+        return float(formula.evaluate(digits=DIGITS))
 
     seconds, value = processor_time(solve)
-    return result | {"seconds": build + seconds, "value": value, "megabytes": peak_megabytes()}
+    return {
+        "states": len(chain._definition.states),
+        "build": build,
+        "solve": seconds / (POINTS if task == "sweep" else 1),
+        "seconds": build + seconds,
+        "value": value,
+        "megabytes": peak_megabytes(),
+    }
 
 
 def storm(case: Case, solve: bool = True) -> Result:
@@ -158,7 +177,8 @@ def net(name: str, size: int) -> Result:
 TASKS: dict[str, Callable[[Case], Result]] = {
     "ours": ours,
     "tenth": lambda case: ours(case._replace(size=case.tenth)),
-    "ranking": lambda case: ours(case, rank=True),
+    "ranking": lambda case: ours(case, "ranking"),
+    "sweep": lambda case: ours(case, "sweep"),
     "storm": storm,
     "storm-build": lambda case: storm(case, solve=False),
 }
@@ -182,7 +202,8 @@ def difference(name: str, own: Result, peer: Result) -> str:
     if "failure" in own or "failure" in peer:
         return "not checked"
     gap = abs(peer.get("value", own["value"]) / own["value"] - 1)
-    if own["states"] != peer["states"] or not gap < AGREEMENT:
+    # Storm does not explore on from the states at which a property's path ends.
+    if own["states"] < peer["states"] or not gap < AGREEMENT:
         raise SystemExit(f"the tools disagree on {name}: {own} and {peer}")
     return f"{gap:.0e}" if "value" in peer else "not checked"
 
@@ -197,24 +218,28 @@ def chains(names: list[str], run: Callable[[str, str], Result], peer_task: str) 
     keys = ("build", "seconds", "megabytes")
     beside, growth, totals = [], [], [0.0, 0.0]
     for name in names:
-        case, own = (CASES | LARGEST)[name], run("ours", name)
-        peer = run(peer_task if name in CASES else "storm-build", name)
+        case, own = ALL[name], run("ours", name)
+        peer = run("storm-build" if name in LARGEST else peer_task, name)
         states, is_solved = f"{own.get('states', 0):,}", "value" in own and "value" in peer
         compared = keys if is_solved else keys[:1]
         value = f"{own['value']:.{DIGITS}g}" if "value" in own else ""
         figures = [cell(peer, *compared), cell(own, *keys), ratios(own, peer, *compared)]
         beside.append([name, states, *figures, value, difference(name, own, peer)])
-        if is_solved:
+        if is_solved and name in CASES:
             totals = [totals[0] + own["seconds"], totals[1] + peer["seconds"]]
-        ranking = ratios(run("ranking", name), own, "seconds") if name in CASES else ""
+        ranking = ratios(run("ranking", name), own, "solve") if name not in LARGEST else ""
+        sweep = ratios(run("sweep", name), own, "solve") if name in SWEPT else ""
         scaled = ratios(own, run("tenth", name), "states", *keys) if case.constant else ""
-        growth.append([name, ranking, scaled])
+        growth.append([name, ranking, sweep, scaled])
     three = "build, total, MB"
     headers = [f"Storm: {three}", f"symavail: {three}", "Ratios", "Value", "Storm's is off by"]
     show(["Model", "States", *headers], beside)
     if totals[1]:
-        print(f"Over the rows that both solve: {totals[0] / totals[1]:.2f} of Storm's time.\n")
-    show(["Model", "Ranking / value", f"Growth from a tenth: states, {three}"], growth)
+        print(
+            f"Over the first seven rows, where both solve: {totals[0] / totals[1]:.2f} of Storm's time.\n"
+        )
+    headers = ["Ranking / value", "Point of a sweep / value"]
+    show(["Model", *headers, f"Growth from a tenth: states, {three}"], growth)
 
 
 def nets(names: list[str], run: Callable[[str, str], Result]) -> None:
@@ -232,11 +257,11 @@ def main() -> None:
     """Print the tables, or as a child run one task."""
     if len(sys.argv) == 3 and (sys.argv[1] in TASKS or sys.argv[1].isdecimal()):
         task, name = sys.argv[1:]
-        result = TASKS[task]((CASES | LARGEST)[name]) if task in TASKS else net(name, int(task))
+        result = TASKS[task](ALL[name]) if task in TASKS else net(name, int(task))
         print(json.dumps(result))
         return
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=[*CASES, *LARGEST, *NETS])
+    parser.add_argument("models", nargs="*", default=[*ALL, *NETS])
     parser.add_argument("--timeout", type=float, default=600)
     parser.add_argument("--build-only", action="store_true", help="do not let Storm solve")
     options = parser.parse_args()

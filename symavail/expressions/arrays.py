@@ -277,7 +277,7 @@ class Tabulated:
         for key in keys:
             if key not in known:
                 known[key] = self._function(*key)
-        return np.array([known[key] for key in keys], self._dtype)[kinds]  # type: ignore[no-any-return]
+        return np.array([known[key] for key in keys], self._dtype)[kinds]
 
 
 def distinct(*arrays: Array) -> tuple[Array, Array]:

@@ -12,7 +12,6 @@ from symavail.algebra.circuit import Node
 from symavail.formula.values import Values
 from symavail.markov.definition import Definition, StateRewards, Transition, TransitionRewards
 from symavail.markov.generator import read_generator
-from symavail.markov.measures import States
 from symavail.markov.model import MarkovModel
 from symavail.statespace.explorer import explore
 from symavail.statespace.rules import RuleSystem, Successors
@@ -270,9 +269,9 @@ class MarkovChain(MarkovModel):
         )
 
 
-def solver_of(chain: MarkovModel) -> tuple[Node, States]:
+def solver_of(chain: MarkovModel) -> tuple[Node, frozenset[int]]:
     """Return the node that builds a chain's `Solver`, and the up states, for use as a block."""
-    return chain._definition.solver, chain._up()
+    return chain._definition.solver, frozenset(chain._up())
 
 
 def definition_of(model: MarkovModel) -> Definition:

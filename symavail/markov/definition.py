@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from symavail.algebra.circuit import GUARD, ZERO, Node
+from symavail.algebra.circuit import GUARD, ONE, ZERO, Node
 from symavail.algebra.numbers import expression_text, without_rounding
 from symavail.algebra.signs import signs
 from symavail.algebra.translation import to_circuit
@@ -24,7 +24,7 @@ from symavail.formula.values import Scope, Values
 from symavail.markov.generator import sums_to_zero
 from symavail.markov.measures import Layout, States
 from symavail.markov.naming import state_names
-from symavail.solvers.graph import Column
+from symavail.solvers.graph import AnyColumn, Rates, reachable
 from symavail.statespace.states import (
     Selection,
     State,
@@ -138,6 +138,16 @@ class Definition:
             arcs.deadlocks() if self.space.is_packed else self.space.every() - {x[0] for x in arcs}
         )
 
+    def reached(self) -> States:
+        """Find the states that the initial ones lead to."""
+        arcs: Any = self.transitions
+        if self.space.is_packed:
+            return arcs.reached(self.initial)  # type: ignore[no-any-return]
+        onward: Rates = {state: {} for state in range(len(self.states))}
+        for source, target, _ in arcs:
+            onward[source][target] = ONE
+        return frozenset(reachable(onward, self.initial))
+
     def without(self, rates: Collection[sympy.Expr]) -> Definition:
         """Return this chain without the transitions at some rates. Its solver is the same."""
         arcs: Any = self.transitions
@@ -148,7 +158,7 @@ class Definition:
             rest.transitions = [x for x in arcs if x[2] not in rates]
         return rest
 
-    def reward(self, name: str, with_transitions: bool = True) -> Column:
+    def reward(self, name: str, with_transitions: bool = True) -> AnyColumn:
         """Return the rate at which each state earns a reward, its transitions included."""
         if not isinstance(name, str) or name not in self.reward_names():
             raise unknown("reward", name, self.reward_names())

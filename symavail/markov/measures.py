@@ -21,7 +21,15 @@ from symavail.errors import InputError, unknown
 from symavail.formula.hazards import check_constant, is_time
 from symavail.formula.times import InTime
 from symavail.solvers.absorption import Absorption
-from symavail.solvers.graph import Column, Rates, closed_classes
+from symavail.solvers.graph import (
+    AnyColumn,
+    AnyRates,
+    Column,
+    Rates,
+    closed_classes,
+    reachable,
+    sources_of,
+)
 from symavail.solvers.long_run import LongRun
 from symavail.solvers.occupancy import METHODS, Method
 from symavail.solvers.transient import Transient
@@ -66,7 +74,7 @@ class Layout(Recipe):
                 rates[source][target] = rates[source].get(target, ZERO) + args[slot]
         return rates
 
-    def _in_arrays(self, args: Sequence[Node]) -> Any:
+    def _in_arrays(self, args: Sequence[Node]) -> AnyRates:
         from symavail.markov.tables import Transitions  # NumPy is slow to import.
         from symavail.solvers.arrays import ArrayRates
 
@@ -98,7 +106,7 @@ class Measure(Recipe):
         return self.solve(args[0].data, join_reward(self.rewarded, args[1:]), *self.options)
 
 
-def split_reward(reward: Column) -> tuple[Rewarded, Sequence[Node]]:
+def split_reward(reward: AnyColumn) -> tuple[Rewarded, Sequence[Node]]:
     """Take a reward apart into where it is earned, and the amounts, which are arguments."""
     if isinstance(reward, dict):
         return tuple(reward), list(reward.values())
@@ -107,7 +115,7 @@ def split_reward(reward: Column) -> tuple[Rewarded, Sequence[Node]]:
     return Placement(reward.kinds), reward.nodes[1:]
 
 
-def join_reward(rewarded: Rewarded, amounts: Sequence[Node]) -> Column:
+def join_reward(rewarded: Rewarded, amounts: Sequence[Node]) -> AnyColumn:
     """Undo `split_reward`."""
     if isinstance(rewarded, tuple):
         return dict(zip(rewarded, amounts, strict=True))
@@ -117,16 +125,42 @@ def join_reward(rewarded: Rewarded, amounts: Sequence[Node]) -> Column:
 class Solver:
     """A chain at given rates, with the solutions found so far."""
 
-    def __init__(self, rates: Rates, initial: Column, whole: Solver | None = None) -> None:
+    def __init__(self, rates: AnyRates, initial: Column, whole: Solver | None = None) -> None:
         self._whole = whole
         self._rates = rates
         self._initial = initial
         self.states: States = whole.states if whole else _every_state(rates)
         self._kept: dict[Hashable, Any] = {}
 
-    def recurrent(self) -> States:
-        """Find the states of the closed classes."""
-        return frozenset(state for members in closed_classes(self._rates) for state in members)
+    def recurrent(self, stops: States = frozenset()) -> States:
+        """Find the states of the closed classes, if the chain stays for good in any of `stops`."""
+        rates, _ = self.stopped(stops)
+        if isinstance(rates, dict):
+            return frozenset(state for members in closed_classes(rates) for state in members)
+        from symavail.solvers.array_graph import closed_class_numbers
+        from symavail.statespace.sets import StateSet
+
+        return StateSet(closed_class_numbers(rates, range(len(rates)))[1] >= 0)
+
+    def has_one_end(self) -> bool:
+        """Tell whether every start leads to one and the same closed class."""
+        if isinstance(self._rates, dict):
+            return len(closed_classes(reachable(self._rates, self._initial))) == 1
+        from symavail.solvers.array_graph import closed_class_numbers
+
+        return bool(closed_class_numbers(self._rates, self._initial)[1].max() == 0)
+
+    def leading_to(self, goals: Sequence[States], stops: States) -> list[States]:
+        """Find for each goal the states from which it can be reached, without leaving a stop."""
+        rates, _ = self.stopped(stops)
+        if isinstance(rates, dict):
+            back = {i: dict.fromkeys(sources, ONE) for i, sources in sources_of(rates).items()}
+            return [frozenset(reachable(back, goal)) for goal in goals]
+        from symavail.solvers.array_graph import reached
+        from symavail.statespace.sets import StateSet
+
+        reverse = rates.reversed()
+        return [StateSet(reached(reverse, self._mask(goal).nonzero()[0])) for goal in goals]
 
     def probability(self, state: int, method: Method) -> Result:
         """Find the steady-state probability of one state."""
@@ -153,7 +187,7 @@ class Solver:
         long_run = self._by_condition(up, method)
         return long_run.mean(self.rates_out_of(up)), long_run.methods
 
-    def reward_rate(self, reward: Column, method: Method) -> Result:
+    def reward_rate(self, reward: AnyColumn, method: Method) -> Result:
         """Find the steady-state reward per unit of time."""
         long_run = LongRun(self._rates, self._initial, method, reward)
         return long_run.mean(reward), long_run.methods
@@ -170,7 +204,7 @@ class Solver:
         chances, methods = self._keep(("absorption", targets, method), solve)
         return chances[state], methods
 
-    def reward_until(self, reward: Column, targets: States, method: Method) -> Result:
+    def reward_until(self, reward: AnyColumn, targets: States, method: Method) -> Result:
         """Find the expected reward before the first target."""
         return Absorption(self._rates, self._initial, targets).expected(reward, method)
 
@@ -187,7 +221,7 @@ class Solver:
         [chance], methods = absorption.probabilities([targets], method)
         return chance, methods
 
-    def reward_to_reach(self, reward: Column, targets: States, method: Method) -> Result:
+    def reward_to_reach(self, reward: AnyColumn, targets: States, method: Method) -> Result:
         """Find the expected reward before the first target; infinite if that may never come."""
         absorption = Absorption(self._rates, self._initial, targets)
         return (INFINITY, ()) if absorption.may_miss else absorption.expected(reward, method)
@@ -203,7 +237,7 @@ class Solver:
         """Remember something that does not depend on where the chain starts."""
         return (self._whole or self)._keep(key, find)
 
-    def indicator(self, states: States) -> Column:
+    def indicator(self, states: States) -> AnyColumn:
         """Return the reward that is 1 in some states."""
         if isinstance(self._rates, dict):
             return dict.fromkeys(sorted(states), ONE)
@@ -211,20 +245,20 @@ class Solver:
 
         return ArrayColumn.on(self._mask(states), ONE)
 
-    def rates_out_of(self, states: States) -> Column:
+    def rates_out_of(self, states: States) -> AnyColumn:
         """Find the rate at which each of some states leaves them."""
         if not isinstance(self._rates, dict):
             return self._rates.flow(inside := self._mask(states), ~inside)
         rows = ((i, self._rates[i].items()) for i in sorted(states))
         return {i: total(rate for j, rate in row if j not in states) for i, row in rows}
 
-    def stopped(self, stops: States) -> tuple[Rates, Column]:
+    def stopped(self, stops: States) -> tuple[Any, Column]:
         """Return the rates and the start of this chain, if it stays for good in any of `stops`."""
         if not isinstance(self._rates, dict):
             return self._rates.stopped(self._mask(stops)), self._initial
         return {i: {} if i in stops else row for i, row in self._rates.items()}, self._initial
 
-    def until_failure(self, up: States) -> tuple[Rates, Column]:
+    def until_failure(self, up: States) -> tuple[Any, Column]:
         """Return the rates and the start of this chain, stopped at its first down state."""
         return self.stopped(self.states - up)
 
@@ -254,7 +288,7 @@ class Solver:
         return result
 
 
-def _every_state(rates: Rates) -> States:
+def _every_state(rates: AnyRates) -> States:
     if isinstance(rates, dict):
         return frozenset(rates)
     from symavail.statespace.sets import StateSet, mask_of

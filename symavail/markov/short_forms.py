@@ -22,7 +22,7 @@ from symavail.formula.simplify.meanings import subscript
 from symavail.formula.simplify.reading import Reader, reading
 from symavail.formula.simplify.rules import smallest
 from symavail.formula.simplify.terms import Meaning, Term
-from symavail.markov.measures import Layout, Measure, Solver
+from symavail.markov.measures import Layout, Measure, Solver, join_reward
 from symavail.solvers.elimination import Elimination, Priority
 from symavail.solvers.graph import Column, Rates, closed_classes, reachable
 from symavail.solvers.lumping import Blocks, ordinary_lumping
@@ -84,11 +84,8 @@ def _measure(reader: Reader, node: Node) -> Term | None:
         return None
     if way.priority is not _cheapest and layout.data.size > _FEW_STATES:
         way = _WAYS[0]  # Any order but the cheapest fills a larger chain in.
-    rewards = (
-        [dict(zip(measure.rewarded, build(amounts), strict=True))]
-        if measure.rewarded is not None
-        else []
-    )
+    rewarded = measure.rewarded
+    rewards = [] if rewarded is None else [dict(join_reward(rewarded, build(amounts)))]
     if (layout, way) not in reader.kept:
         reader.kept[layout, way] = _Chain(reader, layout, way)
     try:

@@ -14,7 +14,6 @@ from symavail.algebra.recipes import Deferred
 from symavail.errors import InputError
 from symavail.markov.definition import Definition
 from symavail.markov.measures import Solver
-from symavail.solvers.graph import closed_classes, reachable
 from symavail.statespace.states import State
 
 
@@ -80,7 +79,7 @@ def started_in(definition: Definition, state: State) -> Definition:
 
 
 def _if_one_class(count: int, solver: Node) -> Node:
-    if len(closed_classes(reachable(*solver.data.stopped(frozenset())))) > 1:
+    if not solver.data.has_one_end():
         raise needs_one_start(count)
     return solver
 

@@ -21,7 +21,7 @@ from symavail.errors import unknown
 from symavail.expressions.arrays import Array, distinct
 from symavail.expressions.compiler import Compiler
 from symavail.markov.naming import mean_earning
-from symavail.solvers.arrays import ArrayColumn
+from symavail.solvers.arrays import ArrayColumn, ArrayRates
 from symavail.statespace.graph import StateGraph
 from symavail.statespace.moves import pairs
 from symavail.statespace.packing import PackedStates
@@ -161,6 +161,12 @@ class Transitions(Sequence[Arc]):
     def deadlocks(self) -> StateSet:
         """Find the states that have no arc."""
         return StateSet(np.diff(self.offsets) == 0)
+
+    def reached(self, sources: Collection[int]) -> StateSet:
+        """Find the states that some lead to."""
+        from symavail.solvers.array_graph import reached  # SciPy is slow to import.
+
+        return StateSet(reached(ArrayRates(self.offsets, self.targets, self.kinds, ()), sources))
 
     def without(self, gone: Collection[Any]) -> Transitions:
         """Return the arcs whose values are not among some."""

@@ -7,7 +7,8 @@ rounds. Arithmetic is done once for each distinct pair of circuits.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from array import array
+from collections.abc import Callable, Collection
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -51,18 +52,14 @@ class ArrayReduction(Reduction):
         vanishing = degrees > 0
         vanishing[vanishing] = self._is_immediate[self._actions[steps.offsets[:-1][vanishing]]]
         self._passed = vanishing & ~mask_of(stops, self._size)
-        self.vanishing, self.kept = StateSet(vanishing), (~self._passed).nonzero()[0]
+        self.vanishing = StateSet(vanishing)
+        self.tangible = array("q", np.flatnonzero(~self._passed).astype(np.int64).tobytes())
         self._numbers = np.cumsum(~self._passed, dtype=np.int32) - 1
         self._nodes, self._kinds = Amounts(ONE), np.zeros(len(steps.values), np.int32)
         for step in steps.firsts.tolist():
             index = self.graph.rate_indices[step]
             self._kinds[index] = self._nodes.kind(self.amount(self.graph.actions[step], index))
         self._ends = self._eliminated(())
-
-    @cached_property
-    def tangible(self) -> Sequence[int]:
-        """The markings that are kept."""
-        return self.kept.tolist()  # type: ignore[no-any-return]
 
     def outcome(self, marking: int) -> Outcome:
         """Return where the net goes on to from a marking, and what fires on the way."""
@@ -91,7 +88,9 @@ class ArrayReduction(Reduction):
             pieces.append((self._numbers[ends.targets[entries]], kinds))
             np.add.at(counts, steps.sources(timed)[first] + 1, 1)
         targets, kinds = map(np.concatenate, zip(*pieces, strict=True))
-        return Transitions(counts.cumsum()[np.append(self.kept, -1)], targets, kinds, list(rates))
+        return Transitions(
+            counts.cumsum()[np.append(self.tangible, -1)], targets, kinds, list(rates)
+        )
 
     def firing_rates(self, transition: int) -> StateTable:
         """Return how often a transition fires per unit of time in each tangible marking."""
@@ -109,7 +108,7 @@ class ArrayReduction(Reduction):
             kinds = self._kinds[steps.kinds[arcs]]
         sums = self._merged(_Entries(steps.sources(arcs), 0 * arcs, kinds))
         examples, kinds = distinct(sums.kinds)
-        table = np.zeros(len(self.kept), np.int32)
+        table = np.zeros(len(self.tangible), np.int32)
         table[self._numbers[sums.rows]] = kinds + 1
         nodes = (self._nodes[k] for k in sums.kinds[examples].tolist())
         return StateTable(table, [0, *map(self._expression, nodes)])
@@ -128,7 +127,7 @@ class ArrayReduction(Reduction):
 
     def _eliminated(self, counted: Collection[int]) -> Transitions:
         """Return the outcome of every marking, with the firings of the `counted` transitions."""
-        size, kept = self._size, self.kept.astype(np.int32)
+        size, kept = self._size, np.array(self.tangible, np.int32)
         left, waiting = self._weights(counted), np.append(self._passed, [False] * len(self.names))
         done = [_Entries(kept, kept, 0 * kept)]
         while len(left.rows):

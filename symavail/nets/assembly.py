@@ -36,7 +36,7 @@ class Assembly:
 
             solve = ArrayReduction
         self.reduction: Any = solve(system, self.graph, Scope(reader.names.symbols), stops)
-        self._is_packed = self.graph.is_packed and len(self.reduction.kept) > LARGE
+        self._is_packed = self.graph.is_packed and len(self.reduction.tangible) > LARGE
         states, transitions = self._packed(system) if self._is_packed else self._listed(reader)
         named = {**net.state_rewards, **net.transition_rewards}
         rewards = {name: self._reward(reader, name) for name in named}
@@ -76,7 +76,9 @@ class Assembly:
         from symavail.markov.tables import PackedSpace, Valuations
 
         states: Any = self.graph.states
-        self._markings = states.only(self.reduction.kept) if self.reduction.vanishing else states
+        self._markings = (
+            states.only(self.reduction.tangible) if self.reduction.vanishing else states
+        )
         return PackedSpace(Valuations(self._markings, system.places, False)), self.reduction.arcs()
 
     def _stopped_between(self, compiler: Compiler, test: str) -> Definition | None:

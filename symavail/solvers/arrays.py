@@ -150,6 +150,14 @@ class ArrayRates(Mapping[int, dict[int, Node]]):
             return self
         return self._kept(np.repeat(~stops, np.diff(self.offsets)))._compact()
 
+    def reversed(self) -> ArrayRates:
+        """Return the chain with every arc turned round."""
+        from scipy.sparse import csr_array
+
+        matrix = csr_array((self.kinds, self.targets, self.offsets), shape=(len(self),) * 2).tocsc()
+        targets = matrix.indices.astype(np.int32, copy=False)
+        return ArrayRates(matrix.indptr.astype(np.int64), targets, matrix.data, self.nodes)
+
     def flow(self, sources: Mask, targets: Mask) -> ArrayColumn:
         """Return the whole rate from each of some states into others."""
         arcs = np.flatnonzero(np.repeat(sources, np.diff(self.offsets)) & targets[self.targets])

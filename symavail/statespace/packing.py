@@ -184,11 +184,11 @@ class PackedStates(Sequence[Any]):
             mask[chunk.numbers] = arrays.holds(test, chunk)
         return StateSet(mask)
 
-    def only(self, numbers: Array) -> PackedStates:
+    def only(self, numbers: Sequence[int]) -> PackedStates:
         """Return some of the states, numbered anew."""
         other = object.__new__(PackedStates)
         other.packing, other.kinds = self.packing, self.kinds
-        other._size, other._words = len(numbers), self._words.take(numbers, 1)
+        other._size, other._words = len(numbers), self._words.take(np.asarray(numbers), 1)
         return other
 
     def trim(self) -> None:

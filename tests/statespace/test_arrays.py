@@ -155,6 +155,8 @@ PROPERTIES = [
     'filter(count, P>0.3 [ X "up" ] | "deadlock", x>0)',
     'filter(max, T=? [ F !"up" ], y=2 & x>1)',
     "P>=1 [ F x=0 ]",
+    "filter(count, P>0 [ y>0 U x=0 ] & P<1 [ G<=1 x>0 ])",
+    "filter(count, P>=0.5 [ y>1 U x=3 ])",
 ]
 
 
@@ -172,6 +174,16 @@ def test_measures_and_properties(tmp_path):
     expected = values()
     with in_arrays():
         assert values() == expected
+
+
+def test_several_initial_states(tmp_path):
+    text = "ctmc module m x : [0..5]; [] x>0 & x<5 -> 1 : (x'=x+1) + {} : (x'=x-1); endmodule "
+    with in_arrays():
+        one_end, two_ends = (load(tmp_path, text.format(x) + "init x>0 endinit") for x in (0, 1))
+        assert one_end.query("S=? [ x=5 ]").evaluate() == 1
+        with pytest.raises(sa.InputError, match="5 initial states"):
+            two_ends.query("S=? [ x=5 ]").evaluate()
+        assert two_ends.with_initial("x=2").mean_time_to_absorption().exact() == 3
 
 
 def random_net(seed):

@@ -6,7 +6,7 @@ Baier and Katoen, Principles of Model Checking, 2008, section 10.1.2.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -24,7 +24,6 @@ from symavail.formula.expansion import exact_values
 from symavail.markov.measures import Measure, Solver, States
 from symavail.markov.properties.recipes import ContinuationReward
 from symavail.markov.time_measures import IndicatorReward, MeanInTime
-from symavail.solvers.graph import Rates, closed_classes, sources_of
 
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "<": operator.lt,
@@ -38,40 +37,28 @@ RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
 _FIRST_BITS = 160
 
 
-def possible_outcomes(measure: Recipe, args: Sequence[Node]) -> tuple[States, States]:
+def possible_outcomes(measure: Recipe, args: Sequence[Node]) -> Sequence[States]:
     """Find the starts from which a probability is above 0, and those from which it is below 1."""
+    solver: Solver = args[0 if isinstance(measure, Measure) else 1].data
     if isinstance(measure, Measure):
-        goal, *stops, _ = measure.options
-        rates, _ = args[0].data.stopped(frozenset().union(*stops))
-        ends = frozenset(state for members in closed_classes(rates) for state in members)
-        return _leading_to(rates, ends & goal, ends - goal)
+        goal, *given, _ = measure.options
+        stops = given[0] if given else frozenset()
+        ends = solver.recurrent(stops)
+        return solver.leading_to([ends & goal, ends - goal], stops)
     assert isinstance(measure, MeanInTime)
-    solver: Solver = args[1].data
+    success: States
     if isinstance(later := measure.earning, ContinuationReward):
         *times, there = args[2:] if later.there else (*args[2:], args[1])
         may_hold, may_fail = possible_outcomes(later.measure, [*times, there])
         pairs = later.pairs().items()
         success = frozenset(i for i, j in pairs if j in may_hold)
-        failure = solver.states.difference(i for i, j in pairs if j not in may_fail)
+        failure = solver.states - {i for i, j in pairs if j not in may_fail}
     else:
         assert isinstance(measure.earning, IndicatorReward)
         success, failure = measure.earning.states, solver.states - measure.earning.states
     if args[0] is ZERO:
         return success, failure
-    return _leading_to(solver.stopped(measure.stops)[0], success, failure)
-
-
-def _leading_to(rates: Rates, first: States, second: States) -> tuple[States, States]:
-    sources = sources_of(rates)
-
-    def ancestors(states: Iterable[int]) -> States:
-        queue = list(seen := set(states))
-        for state in queue:
-            queue += sources[state] - seen
-            seen |= sources[state]
-        return frozenset(seen)
-
-    return ancestors(first), ancestors(second)
+    return solver.leading_to([success, failure], measure.stops)
 
 
 def compare(pairs: Sequence[tuple[Node, Node]]) -> list[int]:

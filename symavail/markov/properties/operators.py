@@ -32,7 +32,7 @@ from symavail.markov.properties.syntax import Bound, Path, Query
 from symavail.markov.properties.vanishing import MarkingTest, StoppedChain, marking_test
 from symavail.markov.starts import from_any_start, long_run_solver
 from symavail.markov.time_measures import IndicatorReward, MeanInTime, Span, StateReward
-from symavail.solvers.graph import Column
+from symavail.solvers.graph import AnyColumn
 from symavail.solvers.occupancy import Method
 
 INITIAL: Final = -1
@@ -41,8 +41,8 @@ INITIAL: Final = -1
 Substitute = Callable[[Sequence[Node]], list[Node]]
 """Puts the parameters' values into circuits, and builds them."""
 
-Outcomes = dict[int, tuple[bool, bool]]
-"""For each start, whether a probability is above 0, and whether it is below 1."""
+Outcomes = tuple[States, States]
+"""The starts from which a probability is above 0, and those from which it is below 1."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,16 @@ class ChainMeasure:
     def outcomes(self, starts: States, substitute: Substitute) -> Outcomes:
         """Find from the graph what a probability can be."""
         args = substitute(self.node.args)
-        may_hold, may_fail = possible_outcomes(self.node.data, args)
+        found = possible_outcomes(self.node.data, args)
         if INITIAL in starts:
             _, initial = next(x for x in args if x.op == OBJECT).data.stopped(frozenset())
-            return {INITIAL: (not may_hold.isdisjoint(initial), not may_fail.isdisjoint(initial))}
-        numbers = self.chain.numbers
-        return {i: (numbers[i] in may_hold, numbers[i] in may_fail) for i in starts}
+            may_hold, may_fail = (set() if x.isdisjoint(initial) else starts for x in found)
+        elif self.chain.vanishing:
+            numbers = self.chain.numbers
+            may_hold, may_fail = ({i for i in starts if numbers[i] in x} for x in found)
+        else:
+            may_hold, may_fail = (starts & x for x in found)
+        return may_hold, may_fail
 
 
 @dataclass(frozen=True)
@@ -127,11 +131,12 @@ class NextStep:
         """Find what the probability can be; a chance of 0 or 1 is built as that constant."""
         values = self.values(starts)
         found = dict(zip(values, substitute(list(values.values())), strict=True))
+        may_hold = {i for i, x in found.items() if x is not ZERO}
         if INITIAL in starts:
             opposite = replace(self, goal=self.definition.space.every() - self.goal)
             [rest] = substitute([opposite.values(starts)[INITIAL]])
-            return {INITIAL: (found[INITIAL] is not ZERO, rest is not ZERO)}
-        return {i: (x is not ZERO, x is not ONE) for i, x in found.items()}
+            return may_hold, frozenset() if rest is ZERO else starts
+        return may_hold, {i for i, x in found.items() if x is not ONE}
 
 
 QueryMeasure = ChainMeasure | DiscontinuousMeasure | NextStep
@@ -168,7 +173,7 @@ class Operators:
         chain: StoppedChain,
         solve: Callable[..., Result],
         *options: States,
-        reward: Column | None = None,
+        reward: AnyColumn | None = None,
     ) -> ChainMeasure:
         rewarded, amounts = (None, ()) if reward is None else split_reward(reward)
         measure = Measure(solve, (*options, self._method), rewarded)
@@ -180,7 +185,7 @@ class Operators:
         is_initial: bool,
         solve: Callable[..., Result],
         *options: States,
-        reward: Column | None = None,
+        reward: AnyColumn | None = None,
     ) -> ChainMeasure:
         solved = self._measure(StoppedChain(self._definition), solve, *options, reward=reward)
         solver = long_run_solver(self._given if is_initial else self._definition)

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from symavail.algebra.circuit import ONE, ZERO, Node, variable
+from symavail.algebra.circuit import ZERO, Node, variable
 from symavail.algebra.recipes import Recipe, build
 from symavail.errors import located, shorten
 from symavail.expressions.compiler import Compiler, truth_or_number
@@ -23,11 +23,9 @@ from symavail.formula.guards import substitute
 from symavail.formula.values import Scope, Values
 from symavail.markov.conditions import compiler_for, labelled_states
 from symavail.markov.definition import Definition
-from symavail.markov.measures import States
 from symavail.markov.properties.syntax import PROPERTIES, Query, parse_properties
 from symavail.markov.properties.translation import Translator
 from symavail.markov.properties.verdict import verdict
-from symavail.solvers.graph import Rates, reachable
 from symavail.solvers.occupancy import Method
 
 
@@ -105,7 +103,7 @@ class _RetranslateAtZero(Recipe):
         compiler = replace(self.compiler, labelled=partial(labelled_states, rest)).fresh()
         values = dict(zip(self.symbols, args[1 + len(self.rates) :], strict=True))
         translator = Translator(
-            rest, compiler, self.method, _reached(rest) if gone else None, values
+            rest, compiler, self.method, rest.reached() if gone else None, values
         )
         return build(substitute([translator.property(self.tree)], values))[0]
 
@@ -114,10 +112,3 @@ class _RetranslateAlways(_RetranslateAtZero):
     """Translates again for all values, on which the outcomes of comparisons depend."""
 
     needs_values = True
-
-
-def _reached(definition: Definition) -> States:
-    onward: Rates = {state: {} for state in range(len(definition.states))}
-    for source, target, _ in definition.transitions:
-        onward[source][target] = ONE
-    return frozenset(reachable(onward, definition.initial))

@@ -207,16 +207,17 @@ class Translator:
         operand, node = self._operand(query, starts), to_circuit(bound)
         if not self._count_comparison(starts):
             return starts
-        values: _Values = {}
+        holds, rest = _NOWHERE, starts
         if is_probability:
-            is_extreme = self._substitute([node])[0] in (ZERO, ONE)
-            for i, (may_hold, may_fail) in operand.outcomes(starts, self._substitute).items():
-                if not (may_hold and may_fail):
-                    values[i] = ONE if may_hold else ZERO
-                elif is_extreme:
-                    values[i] = _BETWEEN
-        values |= operand.values(starts - values.keys())
-        return self._relate(values, relation, dict.fromkeys(starts, node))
+            may_hold, may_fail = operand.outcomes(starts, self._substitute)
+            rest = may_hold & may_fail
+            known = {ONE: may_hold - may_fail, ZERO: starts - may_hold}
+            if self._substitute([node])[0] in (ZERO, ONE):
+                known[_BETWEEN], rest = rest, _NOWHERE
+            for value, states in known.items():
+                if states and self._relate({0: value}, relation, {0: node}):
+                    holds = holds | states
+        return holds | self._relate(operand.values(rest), relation, dict.fromkeys(rest, node))
 
     def _decide_comparison(self, tree: Comparison, starts: States) -> States:
         left, sign, right = tree.left, tree.relation, tree.right
