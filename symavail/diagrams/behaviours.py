@@ -25,7 +25,8 @@ from symavail.algebra.circuit import (
     variable,
 )
 from symavail.algebra.recipes import Deferred
-from symavail.diagrams.cycles import Cycle, average
+from symavail.diagrams.averages import average
+from symavail.diagrams.cycles import Cycle
 from symavail.diagrams.integration.recipe import in_time
 from symavail.diagrams.moves import Moves
 from symavail.diagrams.periodic_tests import Course

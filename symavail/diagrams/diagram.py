@@ -15,6 +15,7 @@ from symavail.algebra.circuit import Node, product
 from symavail.algebra.recipes import Deferred
 from symavail.caching import cached_property
 from symavail.diagrams import measures, mission
+from symavail.diagrams.averages import average
 from symavail.diagrams.blocks import (
     Block,
     Copy,
@@ -26,7 +27,7 @@ from symavail.diagrams.blocks import (
     replaced,
 )
 from symavail.diagrams.crews import OwnChain, with_repair_crew
-from symavail.diagrams.cycles import Clocks, Cycle, average
+from symavail.diagrams.cycles import Clocks, Cycle
 from symavail.diagrams.description import component_behaviour
 from symavail.diagrams.first_failure import check_product, until_first_failure
 from symavail.diagrams.lumped_chain import LumpedChain, LumpedState

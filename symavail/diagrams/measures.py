@@ -11,9 +11,10 @@ from symavail.algebra.gradient import slopes_at
 from symavail.algebra.recipes import Deferred, Recipe
 from symavail.algebra.zeros import is_zero
 from symavail.caching import cached_property
+from symavail.diagrams.averages import average
 from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
-from symavail.diagrams.cycles import Clocks, Cycle, average
+from symavail.diagrams.cycles import Clocks, Cycle
 from symavail.diagrams.gates import ALIAS, UNIT, are_coherent
 from symavail.diagrams.minimal_sets import MinimalSets, union_with
 from symavail.diagrams.probability import Pair, frequency, probabilities

@@ -8,8 +8,9 @@ from typing import NoReturn
 import sympy
 
 from symavail.algebra.circuit import CONSTANT, ONE, ZERO, Node
+from symavail.diagrams.averages import average
 from symavail.diagrams.behaviours import Behaviour
-from symavail.diagrams.cycles import Cycle, average
+from symavail.diagrams.cycles import Cycle
 from symavail.diagrams.periodic_tests import Tested
 from symavail.diagrams.probability import Pair
 from symavail.distributions.base import Survival
