@@ -32,7 +32,7 @@ from symavail.queues.farm.lattice import (
 from symavail.queues.farm.solution import means, steps_of
 from symavail.queues.farm.taylor import CONSTANT_TERM, Orders, Taylor, shift_order, up_to
 from symavail.queues.farm.window import Window, likely_states
-from symavail.solvers.levels.flows import RATE_BITS
+from symavail.solvers.flows import RATE_BITS
 
 # Counts of servers and of jobs that are rarer than 10 to these powers are dropped, in turn.
 _DECADES = (22, 36, 70, 140, 280, 440)

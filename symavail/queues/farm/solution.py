@@ -34,7 +34,7 @@ from symavail.queues.farm.lattice import (
 )
 from symavail.queues.farm.taylor import CONSTANT_TERM, Orders, Taylor, shift_order
 from symavail.queues.farm.window import Window
-from symavail.solvers.levels.flows import SUM_SLACK, Arcs, VectorBall, as_pairs
+from symavail.solvers.flows import SUM_SLACK, Arcs, VectorBall, as_pairs
 from symavail.solvers.levels.solver import LevelSolver
 
 _BITS = 192

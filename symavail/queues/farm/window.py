@@ -27,7 +27,7 @@ from symavail.queues.farm.lattice import (
     Size,
     server_shares,
 )
-from symavail.solvers.levels.flows import RATE_BITS
+from symavail.solvers.flows import RATE_BITS
 
 _BITS = 192
 # Jobs come and go far faster than servers, so the cuts in the queue are made further out.
