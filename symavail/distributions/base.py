@@ -25,7 +25,7 @@ from symavail.algebra.zeros import PIECEWISE, is_zero
 from symavail.distributions.arguments import constructor
 from symavail.distributions.general import IN_PIECES, Quadrature, eventually, integral_from, limit
 from symavail.distributions.integrals import has_quadrature, survival_integral
-from symavail.distributions.mixtures import mean_of_survival, pieces_of_survival
+from symavail.distributions.mixtures import jumps_of_survival, mean_of_survival, pieces_of_survival
 from symavail.distributions.phases import Phases
 from symavail.distributions.pieces import Piece
 from symavail.distributions.table import FAMILIES, TIME, from_circuits
@@ -273,6 +273,10 @@ class Distribution:
     def _pieces(self) -> list[Piece] | None:
         """Return terms that add up to the survival function, if it has such a form."""
         return pieces_of_survival(self._expression())
+
+    def _jumps(self) -> list[tuple[Node, Node]]:
+        """List the times that have a probability of their own, with that, if there are pieces."""
+        return jumps_of_survival(self._expression())
 
     def _support(self) -> tuple[Node, Node | None]:
         """Return the least and the greatest time; None stands for no bound, or none known."""

@@ -59,6 +59,9 @@ class Deterministic(Family):
     def _pieces(self) -> list[Piece]:
         return [Piece(ONE, ZERO, ((STEP, self._nodes[0], ZERO),))]
 
+    def _jumps(self) -> list[tuple[Node, Node]]:
+        return [(self._nodes[0], ONE)]
+
     def _support(self) -> tuple[Node, Node]:
         return self._nodes[0], self._nodes[0]
 

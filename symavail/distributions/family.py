@@ -64,6 +64,9 @@ class Family(Distribution):
     def _pieces(self) -> list[Piece] | None:
         return None
 
+    def _jumps(self) -> list[tuple[Node, Node]]:
+        return []
+
     def _area(self) -> Node:
         return self._moment(1)
 

@@ -6,14 +6,16 @@ quadrature. SymPy may search for minutes for the same integral.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
 
-from symavail.algebra.circuit import ZERO, Node, apply, total
+from symavail.algebra.circuit import ONE, ZERO, Node, apply, total
 from symavail.algebra.special import weibull_integral
-from symavail.algebra.time_integrals import DECAY
+from symavail.algebra.time_integrals import DECAY, STEP
 from symavail.algebra.translation import to_circuit
+from symavail.algebra.zeros import is_zero
 from symavail.distributions.integrals import survival_integral
 from symavail.distributions.pieces import Piece
 from symavail.distributions.table import TIME, from_circuits
@@ -45,17 +47,56 @@ def mean_of_survival(survival: sympy.Expr) -> Node:
 
 
 def pieces_of_survival(survival: sympy.Expr) -> list[Piece] | None:
-    """Write an expression in `TIME` as pieces, if each of its terms decays by itself."""
-    terms, pieces = _terms_of(survival), []
+    """Write an expression in `TIME` as pieces, if each of its terms can be integrated by itself."""
+    pieces: list[Piece] = []
+    branches = _branches(survival)
+    # What holds from a to b is what holds up to b, less what holds up to a.
+    for start, end, branch in branches:
+        if (own := _smooth_pieces(branch, end is sympy.oo)) is None:
+            return None
+        for edge, sign in ((end, ONE), (start, -ONE)):
+            step = () if edge is sympy.oo else ((STEP, to_circuit(edge), ZERO),)
+            pieces += [x.times(Piece(sign, ZERO, step)) for x in own if edge != 0]
+    return pieces or None
+
+
+def jumps_of_survival(survival: sympy.Expr) -> list[tuple[Node, Node]]:
+    """List the times at which an expression in `TIME` that has pieces falls, and by how much."""
+    jumps = []
+    for (_, edge, before), (_, _, after) in pairwise(_branches(survival)):
+        if not is_zero(fall := to_circuit((before - after).xreplace({TIME: edge}))):
+            jumps.append((to_circuit(edge), fall))
+    return jumps
+
+
+def _branches(survival: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr, sympy.Expr]]:
+    """Split a Piecewise whose conditions are t < a, t < b and so on, with a ≤ b."""
+    whole = [(sympy.S.Zero, sympy.oo, survival)]
+    if not isinstance(survival, sympy.Piecewise) or survival.args[-1].cond is not sympy.true:
+        return whole
+    edges = [sympy.S.Zero]
+    for _, condition in survival.args[:-1]:
+        if getattr(condition, "lts", None) != TIME or condition.gts.has(TIME):
+            return whole
+        edges.append(condition.gts)
+    if any((b - a).is_negative for a, b in pairwise(edges)):
+        return whole
+    spans = pairwise([*edges, sympy.oo])
+    return [(a, b, x.expr) for (a, b), x in zip(spans, survival.args, strict=True)]
+
+
+def _smooth_pieces(branch: sympy.Expr, must_decay: bool) -> list[Piece] | None:
+    terms, pieces = [] if branch == 0 else _terms_of(branch), []
     for weight, power, decays, members in terms or ():
         is_sound = all(c.is_positive and k.is_positive for k, c in decays.items())
-        if not is_sound or not power.is_nonnegative or not (decays or (members and power == 0)):
+        has_density = decays or not must_decay or (members and power == 0)
+        if not is_sound or not power.is_nonnegative or not has_density:
             return None
         factors = [(DECAY, to_circuit(c ** (1 / k)), to_circuit(k)) for k, c in decays.items()]
         for member, count in members:
             factors += [x for piece in member._pieces() or () for x in piece.factors] * count
         pieces.append(Piece(to_circuit(weight), to_circuit(power), tuple(factors)))
-    return pieces or None
+    return None if terms is None else pieces
 
 
 def _terms_of(survival: sympy.Expr) -> list[_Term] | None:

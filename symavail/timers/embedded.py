@@ -14,7 +14,7 @@ from symavail.algebra.circuit import ONE, ZERO, Node, total
 from symavail.caching import cached_property
 from symavail.solvers.graph import Column, Rates
 from symavail.solvers.occupancy import Occupancy, stationary
-from symavail.timers.process import Process, Reward, reward_of
+from symavail.timers.process import Move, Process, Reward, reward_of
 from symavail.timers.subordinated import Subordinated
 
 # Terms of exp(Qt) that are worth writing out, and what one call costs in such terms.
@@ -31,6 +31,8 @@ class Embedded:
         entered = {x.target for x in moves if not x.kept}
         self.starts = [i for i in sorted(members) if i in entered or not process.running[i]]
         self._periods: dict[int, Subordinated] = {}
+        # The mean times that have been asked for: from a start, in some states.
+        self.stays: list[tuple[int, list[int], Node]] = []
 
     def periods(self) -> Iterator[Subordinated]:
         """Yield the subordinated chain of each start that has timers."""
@@ -59,12 +61,12 @@ class Embedded:
         rates: Rates = {}
         periods = {x.start: x.states for x in self.periods()}
         for start in self.starts:
-            ways: dict[int, list[tuple[object, Node]]] = {}
+            ways: dict[int, list[tuple[Move, Node]]] = {}
             for state in periods.get(start, [start]):
                 for move in self.process.possible_moves(state):
                     if not move.kept and move.target != start:
                         ways.setdefault(move.target, []).append((move, move.amount))
-            rates[start] = {j: self._earned(start, reward_of(x)) for j, x in ways.items()}  # type: ignore[arg-type]
+            rates[start] = {j: self._earned(start, reward_of(x)) for j, x in ways.items()}
         return rates
 
     @cached_property
@@ -80,8 +82,12 @@ class Embedded:
     def per_visit(self, reward: Reward) -> Column:
         """Return what is earned from each start until the next."""
         list(self.periods())
-        earned = ((start, self._earned(start, reward)) for start in self.starts)
-        return {start: x for start, x in earned if x is not ZERO}
+        earned = {start: self._earned(start, reward) for start in self.starts}
+        if list(reward) == [None] and all(x is ONE for x in reward[None].values()):
+            for start, period in self._periods.items():
+                counted = [i for i in period.states if i in reward[None]]
+                self.stays.append((start, counted, earned[start]))
+        return {start: x for start, x in earned.items() if x is not ZERO}
 
     def earned(self, reward: Reward) -> Node:
         """Return the steady-state reward per unit of time, up to a common factor."""

@@ -49,13 +49,24 @@ class Race:
         """Return fire(k, p, s)."""
         return self._remembered(timer, power, s, lambda *point: self._fire(timer, *point))
 
-    def chance_at_delay(self, timer: int) -> Node:
-        """Return the chance that no other timer fires before a deterministic one."""
-        delay = self.delays[timer]
-        return product(survival_or_one(law, delay) for k, law in self.laws.items() if k != timer)
+    @cached_property
+    def chances_at_delays(self) -> dict[int, Node]:
+        """For each deterministic timer, the chance that no other fires before it."""
+        return {
+            timer: product(survival_or_one(x, delay) for k, x in self.laws.items() if k != timer)
+            for timer, delay in self.delays.items()
+        }
+
+    def jumps(self, timer: int) -> list[tuple[Node, Node]]:
+        """List the times at which a timer wins with a probability of their own, and that."""
+        if timer in self.delays:
+            return [(self.delays[timer], self.chances_at_delays[timer])]
+        return self.laws[timer]._jumps()
 
     def density(self, timer: int) -> list[Piece]:
-        """Return the density of the time at which a timer that is not deterministic wins."""
+        """Return the density of the other times at which a timer wins."""
+        if timer in self.delays:
+            return []
         others = (self._pieces(k) for k in self.laws if k != timer)
         return product_of([list(density_of(self._pieces(timer))), *others])
 
@@ -90,20 +101,16 @@ class Race:
 
     def _fire(self, timer: int, power: int, s: Node) -> Node:
         law, others = self.laws[timer], [k for k in self.laws if k != timer]
-        if timer in self.delays:
-            delay = self.delays[timer]
-            return delay**power * _decay(s, delay) * self.chance_at_delay(timer)
         if not others and s is ZERO:
             return law._moment(power) if power else ONE
-        if not others and (
-            type(law)._transform is not Distribution._transform or not law._pieces()
-        ):
+        if not others and timer not in self.delays and _has_own_transform(law):
             return law._transform(power, -s)
-        is_last = timer == max(self.laws.keys() - self.delays.keys())
+        is_last = timer == max(self.laws.keys() - self.delays.keys(), default=None)
         if is_last and (self._survival is not None or (s is ZERO and not power)):
             rest = total(self.fire(k, power, s) for k in others)
             return self._start(power, s) - (s * self.stay(power, s) if s is not ZERO else s) - rest
-        return _area(self.density(timer), power, s)
+        at_once = (t**power * _decay(s, t) * chance for t, chance in self.jumps(timer))
+        return total([*at_once, _area(self.density(timer), power, s)])
 
     def _start(self, power: int, s: Node) -> Node:
         return constant(power) * self.stay(power - 1, s) if power else ONE
@@ -127,7 +134,17 @@ class Race:
                 + ", or use simulate()"
                 * (not isinstance(law, Unspecified))
             )
+        if len(self.laws) > 1 and timer not in self.delays and law._jumps():
+            raise InputError(
+                f"the survival function of {self.names[timer]!r} jumps, so it must run alone; "
+                "give the fixed delay a timer of its own, or use simulate()"
+            )
         return pieces
+
+
+def _has_own_transform(law: Distribution) -> bool:
+    """Tell a law whose transform is a closed form, or which has nothing better."""
+    return type(law)._transform is not Distribution._transform or not law._pieces()
 
 
 def _area(pieces: list[Piece], power: int, s: Node) -> Node:

@@ -132,10 +132,9 @@ class Sparse:
         for timers, own in endings.items():
             race = process.race(timers)
             for k in race.laws:
-                if k in race.delays:
-                    own.append(Ending(k, form(race.chance_at_delay(k)), form(race.delays[k])))
-                for x in () if k in race.delays else race.density(k):
+                for x in race.density(k):
                     own.append(Ending(k, form(x.weight), None, tuple(map(form, x.arguments))))
+                own += [Ending(k, form(chance), form(time)) for time, chance in race.jumps(k)]
         return Structure(running, moves, list(map(form, kinds)), endings), arguments
 
 

@@ -170,14 +170,16 @@ class Subordinated:
         reward = {i: x for i, x in reward.items() if i in self._rates}
         if not reward:
             return ZERO
-        if timer in self.race.delays:
-            mean, _ = self._transient.mean(reward, self.race.delays[timer], is_total)
-            return self.race.chance_at_delay(timer) * mean
-        problem, rates = self._table.problem({self.start: ONE}, reward, -is_total)
-        return total(
-            x.weight * apply(partial(mean_over_time, problem, len(rates)), *rates, *x.arguments)
-            for x in self.race.density(timer)
-        )
+        pieces = self.race.density(timer)
+        terms = [
+            chance * self._transient.mean(reward, time, is_total)[0]
+            for time, chance in self.race.jumps(timer)
+        ]
+        if pieces:
+            problem, rates = self._table.problem({self.start: ONE}, reward, -is_total)
+            integral = partial(mean_over_time, problem, len(rates))
+            terms += [x.weight * apply(integral, *rates, *x.arguments) for x in pieces]
+        return total(terms)
 
     @cached_property
     def _absorbing(self) -> Rates:

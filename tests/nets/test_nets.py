@@ -339,7 +339,7 @@ def test_a_net_comes_back_from_a_project(tmp_path):
     ("text", "message"),
     [
         (PNPRO, "line 2: no value for the constant 'N'"),
-        (PNPRO.replace('"EXP"', '"GEN"'), "line 3: the transition 'fail' is of the type GEN"),
+        (PNPRO.replace('"EXP"', '"CONT"'), "line 3: the transition 'fail' is of the type CONT"),
         (PNPRO.replace('marking="N"', 'domain="C"'), "'up' has colours, so the net is coloured"),
         (PNPRO.replace('tail="up"', 'tail="ups"'), "line 4: the arc from 'ups'.*did you mean 'up'"),
         (PNML.replace("Default,2", "Red,1,Blue,1"), "'Red' and 'Blue', so the net is coloured"),

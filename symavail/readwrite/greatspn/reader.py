@@ -13,20 +13,22 @@ from typing import Any
 import sympy
 
 from symavail.algebra.numbers import DECIMAL, from_decimal
+from symavail.distributions import Distribution
 from symavail.errors import InputError, located, shorten, unknown
-from symavail.expressions.compiler import Vocabulary
+from symavail.expressions.compiler import Compiler, Vocabulary
 from symavail.expressions.symbols import Namespace
 from symavail.expressions.syntax import Tree, names_in, parse
 from symavail.nets.net import PetriNet
 from symavail.nets.transitions import Immediate, Timed
 from symavail.readwrite.declarations import Declaration, deciding_names, resolve
+from symavail.readwrite.greatspn.densities import distribution_of, split_density
 from symavail.readwrite.greatspn.expression_reader import Dialect
 from symavail.readwrite.options import Options
 from symavail.readwrite.wiring import Wiring, chosen_net, coloured_net_error
 from symavail.readwrite.xml_file import Element
 
-_SHAPING = ("marking", "mult", "priority", "nservers", "guard")
-_AMOUNTS = ("delay", "weight")
+_SHAPING = ("marking", "mult", "priority", "nservers", "guard", "stages")
+_AMOUNTS = ("delay", "weight", "second argument")
 _SIDES = {"INPUT": "inputs", "OUTPUT": "outputs", "INHIBITOR": "inhibitors"}
 _CONSTANTS = ("constant", "template")
 _NODES = ("place", "transition", "constant", "template", "text-box")
@@ -45,6 +47,8 @@ def read_pnpro(root: Element, options: Options) -> PetriNet:
     )
     for node in nodes:
         _check_supported(node)
+        if node.tag == "transition" and node.get("type").upper() == "GEN":
+            _split_delay(node)
     reals = {x.get("name") for x in nodes if x.tag in _CONSTANTS and _type_of(x) == "REAL"}
     if _is_from_first_version(root, page, nodes, arcs):
         _warn_of_differences([*nodes, *arcs], reals)
@@ -67,7 +71,7 @@ def read_pnpro(root: Element, options: Options) -> PetriNet:
     _check_names(nodes, {*constants, *wiring.places})
     return PetriNet(
         {name: _text(place, "marking", "0") for name, place in wiring.places.items()},
-        [_transition(name, node, wiring) for name, node in wiring.transitions.items()],
+        [_transition(name, node, wiring, constants) for name, node in wiring.transitions.items()],
         constants=constants,
         defaults=defaults,
         max_states=options.max_states,
@@ -189,11 +193,29 @@ def _check_supported(node: Element) -> None:
         raise node.error(
             f"the place {name!r} is of the type {kind}; only whole tokens are supported"
         )
-    if node.tag == "transition" and node.get("type").upper() not in ("EXP", "IMM"):
+    if node.tag == "transition" and node.get("type").upper() not in ("EXP", "IMM", "GEN"):
         raise node.error(
-            f"the transition {name!r} is of the type {kind}; only exponential (EXP) and immediate "
-            "(IMM) ones are supported"
+            f"the transition {name!r} is of the type {kind}; only exponential (EXP), immediate "
+            "(IMM) and general (GEN) ones are supported"
         )
+
+
+def _split_delay(node: Element) -> None:
+    """Give each argument of a general transition's density an attribute, to be read as a rate."""
+    with located(f"line {node.line}: the transition {node.get('name')!r}"):
+        name, arguments = split_density(_text(node, "delay", "1.0"))
+    keys = "delay", "stages" if name == "Erlang" else "second argument"
+    node.attributes.update(zip(keys, arguments, strict=False), density=name)
+
+
+def _distribution(node: Element, constants: dict[str, Any]) -> Distribution:
+    trees = list(filter(None, (_tree(node, key) for key in ("delay", "stages", "second argument"))))
+    with located(f"line {node.line}: the transition {node.get('name')!r}"):
+        if any(name not in constants for tree in trees for name in names_in(tree)):
+            raise InputError("its density must not depend on the marking")
+        compiler = Compiler(Vocabulary({}, constants))
+        values = [compiler.value(tree, compiler.number(tree)) for tree in trees]
+        return distribution_of(node.get("density"), values)
 
 
 def _declarations(nodes: list[Element]) -> dict[str, Declaration]:
@@ -218,10 +240,14 @@ def _check_names(nodes: list[Element], known: set[str]) -> None:
                 raise node.error(str(unknown("constant", name, known)))
 
 
-def _transition(name: str, node: Element, wiring: Wiring) -> Timed | Immediate:
+def _transition(
+    name: str, node: Element, wiring: Wiring, constants: dict[str, Any]
+) -> Timed | Immediate:
     inputs, outputs, inhibitors = wiring.arcs(name)
     guard = _text(node, "guard", "True")
     shared: dict[str, Any] = {"inhibitors": inhibitors, "guard": None if guard == "True" else guard}
+    if node.get("type").upper() == "GEN":
+        return Timed(name, _distribution(node, constants), inputs, outputs, **shared)
     if node.get("type").upper() == "EXP":
         servers = _text(node, "nservers", "Infinite")
         return Timed(name, _text(node, "delay", "1"), inputs, outputs, servers=servers, **shared)

@@ -8,7 +8,7 @@ multiplied by the number of busy servers.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 from xml.etree import ElementTree
 
@@ -17,6 +17,7 @@ from symavail.formula import units
 from symavail.formula.values import Numbers
 from symavail.nets.net import PetriNet, description_of
 from symavail.nets.transitions import Immediate, Timed
+from symavail.readwrite.greatspn.densities import density_of
 from symavail.readwrite.greatspn.expression_writer import RESERVED, GreatSpn, Plain, Term
 from symavail.readwrite.greatspn.reader import grid_position, is_bare
 from symavail.readwrite.names import identifier, uniquify
@@ -53,7 +54,10 @@ def write_pnpro(net: PetriNet, values: Numbers) -> str:
         name = transitions[transition.name]
         with located(f"the transition {transition.name!r}"):
             arcs, guards = _arcs(transition, description.capacities, notation)
-            if isinstance(transition, Timed):
+            if law := description.distributions.get(transition.name):
+                density = density_of(law, partial(_real, notation))
+                attributes = {"type": "GEN", "delay": density}
+            elif isinstance(transition, Timed):
                 delay = notation(units.convert_unit(transition.rate, net.time_unit, units.RATE))
                 most = reader.servers(transition.servers) if arcs["INPUT"] else 1
                 if most != 1 and not is_bare(delay.text, parameters.values()):
@@ -82,6 +86,10 @@ def write_pnpro(net: PetriNet, values: Numbers) -> str:
             element.set("exact", "; ".join(exact))
     ElementTree.indent(project)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(project, "unicode")}\n'
+
+
+def _real(notation: GreatSpn, value: Any) -> str:
+    return notation(value).as_real().text
 
 
 def _busy_servers(inputs: Mapping[str, str], most: int | None, notation: GreatSpn) -> str:
