@@ -183,11 +183,13 @@ def number_for(symbol: sympy.Symbol, value: object) -> sympy.Expr:
 def check_assumptions(values: Numbers) -> None:
     """Refuse values against a symbol's assumptions, by which SymPy may have simplified."""
     for symbol, value in values.items():
-        if symbol.is_nonnegative and value.is_extended_negative:
+        # SymPy takes a tenth of a millisecond to deduce a fact, even of a plain fraction.
+        sign = value.p if value.is_Rational else None
+        if symbol.is_nonnegative and (value.is_extended_negative if sign is None else sign < 0):
             declared = "positive"
-        elif symbol.is_nonpositive and value.is_extended_positive:
+        elif symbol.is_nonpositive and (value.is_extended_positive if sign is None else sign > 0):
             declared = "negative"
-        elif symbol.is_integer and value.is_integer is False:
+        elif symbol.assumptions0.get("integer") and value.is_integer is False:
             declared = "an integer"
         else:
             continue
