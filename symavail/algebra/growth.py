@@ -36,9 +36,35 @@ def fill(template: sympy.Basic, values: Mapping[sympy.Symbol, sympy.Expr]) -> sy
         return values.get(template, template)
     if hasattr(template, "bound_symbols") or isinstance(template, sympy.Derivative):
         filled = template.subs(values)
-        done = filled.doit()
+        done = _term_by_term(filled) if _is_nested(filled) else filled.doit()
         return filled if done.has(sympy.I, sympy.nan, sympy.zoo) else done
     return apply(template.func, *(fill(argument, values) for argument in template.args))
+
+
+class Sum(sympy.Sum):  # type: ignore[misc]
+    """A sum whose terms hold sums or products up to its index.
+
+    SymPy's own closes the inner sum first, for a general index, and may get a wrong value by it.
+    """
+
+    def doit(self, **hints: object) -> sympy.Expr:
+        """Add up the terms one by one, if the limits are numbers."""
+        return _term_by_term(self)
+
+
+def _is_nested(part: sympy.Basic) -> bool:
+    return isinstance(part, sympy.Sum) and (
+        len(part.limits) > 1 or part.function.has(sympy.Sum, sympy.Product)
+    )
+
+
+def _term_by_term(whole: sympy.Sum) -> sympy.Expr:
+    *inner, (index, first, last) = whole.limits
+    if not (terms := last - first + 1).is_Integer or terms < 0:
+        return whole if whole.free_symbols else sympy.Sum(*whole.args).doit()
+    check_exponent(terms, "the number of terms of a sum")
+    term = sympy.Sum(whole.function, *inner) if inner else whole.function
+    return sympy.Add(*(fill(term, {index: first + k}) for k in range(terms)))
 
 
 def check_exponent(exponent: sympy.Rational, what: str = "an exponent") -> None:

@@ -3,59 +3,126 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import sympy
 from sympy.logic import boolalg
 
-from symavail.diagrams.blocks import Appearance, Block, Junction
+from symavail.diagrams.blocks import Appearance, Block, Copy, Junction, Origin, Unit
 from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
 from symavail.diagrams.gates import NOT, VOTE, XOR
+from symavail.diagrams.groups import Copies, Group
 from symavail.errors import InputError, shorten, unknown
+from symavail.formula.sizes import SizeLike, is_symbolic, read_size
+from symavail.formula.values import Numbers, defaults_used_by
 from symavail.model.base import Model
 
 Part: TypeAlias = Model
-Parts: TypeAlias = Part | Iterable[Part]
+Parts: TypeAlias = Part | Iterable[Part] | Copies
 
 ALWAYS_UP = Junction(VOTE, 1, ())
 ALWAYS_DOWN = Junction(VOTE, 0, ())
 _EVENT = Appearance(is_event=True)
 
 
-def _blocks(group: str, parts: Iterable[Any]) -> tuple[Block, ...]:
-    blocks = tuple(
-        block_of(member)
+def _members(group: str, parts: Iterable[Any]) -> list[Block | Copies]:
+    members = [
+        member if isinstance(member, Copies) else block_of(member)
         for part in parts
-        for member in (part if isinstance(part, Iterable) and not isinstance(part, str) else [part])
-    )
-    if not blocks:
+        for member in (
+            part if isinstance(part, Iterable) and not isinstance(part, str | Copies) else [part]
+        )
+    ]
+    if not members:
         raise InputError(f"{group} has no blocks")
-    return blocks
+    return members
 
 
-def _vote(group: str, k: int, parts: Iterable[Any]) -> tuple[Block, ...]:
-    blocks = _blocks(group, parts)
-    check_count(k, f"k of {group}", least=0)
-    if k > len(blocks):
-        raise InputError(f"{group} needs {k} of only {len(blocks)} blocks")
-    return blocks
+def _all_or_any(group: str, parts: Iterable[Any], needs_all: bool, look: Appearance) -> Diagram:
+    """Join blocks in series, or in parallel. So are the copies of a symbolic number among them."""
+    members = _members(group, parts)
+    inputs = tuple(
+        _group(x.block, x.size if needs_all else sympy.S.One, x.size, [x])
+        if isinstance(x, Copies)
+        else x
+        for x in members
+    )
+    if len(members) == 1 and isinstance(members[0], Copies):
+        return from_block(inputs[0])
+    return from_block(Junction(VOTE, 1 if needs_all else len(inputs), inputs, look))
 
 
-def _warn_of_repeats(blocks: tuple[Block, ...]) -> None:
+def _vote(group: str, k: SizeLike, parts: Iterable[Any], look: Appearance) -> Diagram:
+    """Make a gate of which k blocks must be up or, among events, k must occur."""
+    members = _members(group, parts)
+    blocks = tuple(x for x in members if not isinstance(x, Copies))
+    if len(blocks) == len(members) and not is_symbolic(k):
+        check_count(k, f"k of {group}", least=0)
+        if int(k) > len(blocks):
+            raise InputError(f"{group} needs {k} of only {len(blocks)} blocks")
+        failures = int(k) if look.is_event else len(blocks) - int(k) + 1
+        return from_block(Junction(VOTE, failures, blocks, look))
+    first = members[0]
+    if isinstance(first, Copies) and not members[1:]:
+        block, size = first.block, first.size
+    elif (
+        isinstance(first, Copy)
+        and len(set(members)) == len(members)
+        and all(
+            isinstance(x, Copy) and (x.original, x.renaming) == (first.original, ())
+            for x in members
+        )
+    ):
+        block, size = first.original, sympy.Integer(len(members))
+    else:
+        raise InputError(
+            f"with a size that is a symbol, {group} takes the copies of one block only"
+        )
+    known = [*size.free_symbols, *from_block(block).parameters]
+    count = read_size(k, f"k of {group}", 1, known)
+    return from_block(_group(block, size - count + 1 if look.is_event else count, size, members))
+
+
+def _group(block: Block, needed: sympy.Expr, size: sympy.Expr, members: Sequence[object]) -> Unit:
+    group = Group(block, needed, size, members)
+    kind = "series" if needed == size else "parallel" if needed == 1 else "k_of_n"
+    counts = {"k": needed, "copies": size} if kind == "k_of_n" else {"copies": size}
+    group.origin = Origin("group", {"type": kind, "of": block, **counts})
+    return Unit(group.name, group, loose=True)
+
+
+def give_sizes_defaults(gate: Diagram, defaults: Numbers) -> None:
+    """Give the sizes of the groups in a new gate the defaults that its file has for them."""
+    block = block_of(gate)
+    for unit in block.inputs if isinstance(block, Junction) else [block]:
+        if isinstance(unit, Unit) and isinstance(group := unit.behaviour, Group):
+            group.scope = group.scope.with_defaults(defaults_used_by(group.sizes, defaults))
+            group.check_defaults()
+
+
+def _warn_of_repeats(group: Diagram) -> Diagram:
     """Catch a group of one block given several times, which is valid but hardly ever meant."""
+    blocks = getattr(block_of(group), "inputs", ())
     if len(blocks) > 1 and len({getattr(block, "key", block) for block in blocks}) == 1:
         warnings.warn(
             "a block that is given several times is one block, and adds no redundancy; for like "
             "ones that fail independently, use copies(n) of a component",
             stacklevel=3,
         )
+    return group
 
 
 def with_name(diagram: Diagram, name: str) -> Diagram:
     """Give a new gate the name that its file has for it."""
     block = block_of(diagram)
+    if isinstance(block, Unit) and isinstance(block.behaviour, Group) and name:
+        return (
+            from_block(replace(block, label=name))
+            if block.label == block.behaviour.name
+            else diagram
+        )
     if not isinstance(block, Junction) or block.look.name or not name:
         return diagram
     return from_block(replace(block, look=block.look._replace(name=name)))
@@ -76,7 +143,7 @@ def series(*blocks: Parts) -> Diagram:
     >>> sa.series(a, b, a).availability()
     a*b
     """
-    return from_block(Junction(VOTE, 1, _blocks("a series group", blocks)))
+    return _all_or_any("a series group", blocks, True, Appearance())
 
 
 def parallel(*blocks: Parts) -> Diagram:
@@ -89,23 +156,23 @@ def parallel(*blocks: Parts) -> Diagram:
     >>> sa.parallel(a, b).unavailability()
     a*b
     """
-    inputs = _blocks("a parallel group", blocks)
-    _warn_of_repeats(inputs)
-    return from_block(Junction(VOTE, len(inputs), inputs))
+    return _warn_of_repeats(_all_or_any("a parallel group", blocks, False, Appearance()))
 
 
-def k_of_n(k: int, *blocks: Parts) -> Diagram:
+def k_of_n(k: SizeLike, *blocks: Parts) -> Diagram:
     """Make a diagram that is up when at least `k` of its blocks, like or unlike, are up.
+
+    Among the copies of one block, `k` and their number may be integer symbols, or their names.
 
     Examples
     --------
     >>> import symavail as sa
     >>> sa.k_of_n(2, sa.Component("unit", availability="p").copies(3)).availability()
     p**2*(3 - 2*p)
+    >>> sa.k_of_n("k", sa.Component("unit", failure_rate="lambda").copies("n")).mttf()
+    Sum(1/j, (j, k, n))/lambda, without repair
     """
-    inputs = _vote("a k-out-of-n group", k, blocks)
-    _warn_of_repeats(inputs)
-    return from_block(Junction(VOTE, len(inputs) - int(k) + 1, inputs))
+    return _warn_of_repeats(_vote("a k-out-of-n group", k, blocks, Appearance()))
 
 
 def or_gate(*events: Parts) -> Diagram:
@@ -117,7 +184,7 @@ def or_gate(*events: Parts) -> Diagram:
     >>> sa.or_gate(sa.Component("leak", unavailability=0.1).copies(2)).unavailability()
     19/100
     """
-    return from_block(Junction(VOTE, 1, _blocks("an or gate", events), _EVENT))
+    return _all_or_any("an or gate", events, True, _EVENT)
 
 
 def and_gate(*events: Parts) -> Diagram:
@@ -129,11 +196,10 @@ def and_gate(*events: Parts) -> Diagram:
     >>> sa.and_gate(sa.Component("leak", unavailability=0.1).copies(2)).unavailability()
     1/100
     """
-    inputs = _blocks("an and gate", events)
-    return from_block(Junction(VOTE, len(inputs), inputs, _EVENT))
+    return _all_or_any("an and gate", events, False, _EVENT)
 
 
-def at_least_gate(k: int, *events: Parts) -> Diagram:
+def at_least_gate(k: SizeLike, *events: Parts) -> Diagram:
     """Make the event that at least `k` of some events occur.
 
     Examples
@@ -142,8 +208,7 @@ def at_least_gate(k: int, *events: Parts) -> Diagram:
     >>> sa.at_least_gate(2, sa.Component("leak", unavailability="q").copies(3)).unavailability()
     q**2*(3 - 2*q)
     """
-    inputs = _vote("an at-least gate", k, events)
-    return from_block(Junction(VOTE, int(k), inputs, _EVENT))
+    return _vote("an at-least gate", k, events, _EVENT)
 
 
 def not_gate(event: Part) -> Diagram:
@@ -167,7 +232,11 @@ def xor_gate(*events: Parts) -> Diagram:
     >>> sa.xor_gate(sa.Component("leak", unavailability="q").copies(2)).unavailability()
     2*q*(1 - q)
     """
-    return from_block(Junction(XOR, 0, _blocks("an xor gate", events), _EVENT))
+    members = _members("an xor gate", events)
+    blocks = tuple(x for x in members if not isinstance(x, Copies))
+    if len(blocks) < len(members):
+        raise InputError("an xor gate needs a number of copies, not a symbol")
+    return from_block(Junction(XOR, 0, blocks, _EVENT))
 
 
 def house_event(occurs: bool) -> Diagram:

@@ -4,6 +4,7 @@ R is a polynomial in the survival functions of the units, so the integral is a s
 A product of exponential lifetimes integrates to 1/Σλ, which makes the result a rational function.
 Chains multiply to a product chain, and Weibull lifetimes of one shape k give Γ(1 + 1/k).
 Lifetimes of phase type count as chains. Other named distributions go to proven quadrature.
+One group of symbolic size, beside exponential lifetimes, gives a sum over its states.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ from symavail.distributions.mixtures import mean_of_survival
 from symavail.distributions.table import TIME, from_circuits
 from symavail.errors import InputError, LimitError
 from symavail.formula.expansion import closed_form
+from symavail.formula.sizes import NeedsSizesError
 from symavail.solvers.absorption import Absorption
 from symavail.solvers.graph import Column, Rates
 from symavail.solvers.lumping import ordinary_lumping
@@ -102,7 +104,8 @@ def _decays_exponentially(life: Survival) -> bool:
 
 
 def _identity(life: Survival) -> object:
-    return life.kind, life.nodes if life.kind == "chain" else tuple(map(fingerprint, life.nodes))
+    is_object = life.kind in ("chain", "process")
+    return life.kind, life.nodes if is_object else tuple(map(fingerprint, life.nodes))
 
 
 @dataclass(slots=True)
@@ -152,6 +155,11 @@ def _integral(powers: _Powers) -> Node | None:
     others = [x for x in powers if x[0].kind != "weibull"]
     if not others:
         return _of_weibulls(decays)
+    if any(life.kind == "process" for life, _ in others):
+        if [count for _, count in others] != [1] or any(fingerprint(k) != 1 for _, k in decays):
+            raise NeedsSizesError("this MTTF has no formula in its sizes")
+        area: Node | None = others[0][0].nodes[0].data.mean_life(total(c for c, _ in decays))
+        return area
     if [count for _, count in powers] == [1] and others[0][0].kind != "chain":
         return from_circuits(others[0][0].kind, others[0][0].nodes)._moment(1)
     chains = [_as_chain(life) for life, count in others for _ in range(count)]

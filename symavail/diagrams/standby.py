@@ -11,17 +11,22 @@ and g = t for cold spares. With repair, the group is a Markov chain in the numbe
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import sympy
 
 from symavail.algebra.circuit import CONSTANT, GUARD, ONE, ZERO, Node, apply, constant, total
+from symavail.algebra.closing import product_over
+from symavail.algebra.indexed import in_sizes
+from symavail.algebra.loops import new_index, sum_over
 from symavail.algebra.recipes import Deferred
 from symavail.diagrams.behaviours import Behaviour, FromChain, if_instant, repair_rate
-from symavail.diagrams.blocks import Origin, Unit
+from symavail.diagrams.blocks import Block, Origin, Unit
 from symavail.diagrams.crews import OwnChain
 from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
 from symavail.diagrams.first_failure import FirstFailure
 from symavail.diagrams.gates import UNIT, Gate
+from symavail.diagrams.groups import Sized
 from symavail.diagrams.moves import Moves, Product
 from symavail.diagrams.probability import Pair
 from symavail.diagrams.structure import Structure
@@ -31,25 +36,37 @@ from symavail.formula import quantities, units
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, scope_of
 from symavail.formula.hazards import check_constant
-from symavail.formula.values import Scope, Values
+from symavail.formula.sizes import (
+    SizeLike,
+    is_symbolic,
+    needs_sizes,
+    number_of,
+    read_size,
+    size_in_symbols,
+    size_node,
+)
+from symavail.formula.values import Numbers, Scope, Values
 from symavail.markov.measures import Layout
+from symavail.solvers.birth_death import STATE, Process, Rates, chance_in, measure_of
+
+_LEAST = {"spares": 0, "active": 1, "repairers": 1}
 
 
 def standby(
     unit: Component,
-    spares: int = 1,
+    spares: SizeLike = 1,
     *,
-    active: int = 1,
+    active: SizeLike = 1,
     standby_rate: object = 0,
     switch: object = 1,
-    repairers: int = 1,
+    repairers: SizeLike = 1,
     name: str | None = None,
     defaults: Values | None = None,
 ) -> Diagram:
     """Make a group in which spares take over from failed units. It counts as one component.
 
     Nothing more fails while the group is down. After a failed switch-over it is down until the
-    next repair ends.
+    next repair ends. The three counts may be integer symbols, or their names.
 
     Parameters
     ----------
@@ -78,64 +95,142 @@ def standby(
     (1 + lambda*c*t)*exp(-lambda*t), without repair
     >>> group.mttf()
     (1 + c)/lambda, without repair
+    >>> sa.standby(sa.Component("pump", failure_rate="lambda"), "n").mttf()
+    (n + 1)/lambda, without repair
     """
     block = block_of(unit)
     if not isinstance(block, Unit):
         raise InputError("a standby group is made of one Component, which describes each unit")
     name = name or f"{block.label} group"
     with located(f"the standby group {name!r}"):
-        check_count(spares, "spares", least=0)
-        check_count(active, "active", least=1)
-        check_count(repairers, "repairers", least=1)
         scope, (rate, repair) = block.behaviour.scope, block.behaviour.exponential()
+        counts: dict[str, Any] = {"spares": spares, "active": active, "repairers": repairers}
+        is_sized = any(map(is_symbolic, counts.values()))
+        for key, least in _LEAST.items():
+            if is_sized:
+                counts[key] = read_size(counts[key], key, least, scope.symbols)
+                scope |= Scope.of(counts[key])
+            else:
+                check_count(counts[key], key, least)
         known = {*map(str, scope.symbols), *map(str, defaults or ())}
         with located("the standby rate"):
             standby_rate = units.in_a_model(standby_rate, scope.time_unit, units.RATE, known)
         waiting = quantities.quantity(read_in(standby_rate, scope), "the standby rate")
-        failure, success = active * from_circuit(rate, scope), read_in(switch, scope)
-        group = _Group(name, failure, waiting, success, spares, repair, repairers, defaults)
-    counts = {"spares": spares, "active": active, "repairers": repairers}
+        failure = counts["active"] * from_circuit(rate, scope)
+        parts = _Parts(name, failure, waiting, read_in(switch, scope), repair)
+        group = (_SizedGroup if is_sized else _Group)(parts, counts, defaults)
     values = {"standby_rate": standby_rate, "switch": switch}
     group.origin = Origin("standby", {"of": block, **counts, **values})
     return from_block(Unit(name, group))
 
 
-class _Group(FromChain):
-    def __init__(
-        self,
-        name: str,
-        failure: Formula,
-        waiting: Formula,
-        success: Formula,
-        spares: int,
-        repair: Pair | None,
-        repairers: int,
-        defaults: Values | None,
-    ) -> None:
-        works, fails = quantities.chances(success, "the probability that the switch works")
-        active, idle, _ = self._life = circuit_of(failure), circuit_of(waiting), works
-        self.name, self._spares, self._up = name, spares, frozenset(range(spares + 1))
+class _Parts(NamedTuple):
+    """A group but for its counts. `failure` is the rate of all the active units."""
+
+    name: str
+    failure: Formula
+    waiting: Formula
+    success: Formula
+    repair: Pair | None
+
+
+class _Standby(Behaviour):
+    """What groups of fixed and of symbolic size have in common."""
+
+    def __init__(self, parts: _Parts, defaults: Values | None) -> None:
+        self.name, failure, waiting, success, self._repair = self._parts = parts
+        works, self._fails = quantities.chances(success, "the probability that the switch works")
+        self._life = circuit_of(failure), circuit_of(waiting), works
+        scope = Scope.union(map(scope_of, (failure, waiting, success)))
+        if scope.time_unit:
+            scope = scope.with_time_unit(None, [waiting.expr] if self._life[1].op == GUARD else [])
+        self.scope = scope.with_defaults(defaults)
+        substitute_values([*self.guards(), self._fails], self.scope.defaults)
+
+    def is_repaired(self) -> bool:
+        return self._repair is not None
+
+    def timed(self, time: Node, repair: bool, is_total: bool = False) -> Behaviour:
+        check_constant(self._life, time)
+        check_parameters((repair and self._repair) or (), time)
+        return self
+
+    def guards(self) -> list[Node]:
+        return [*self._life, *(self._repair or ())]
+
+    def _check_repair(self) -> None:
+        if not self.is_repaired():
+            raise InputError(f"{self.name!r} is never repaired, so it has no steady state")
+
+
+class _SizedGroup(_Standby, Sized):
+    def __init__(self, parts: _Parts, counts: dict[str, Any], defaults: Values | None) -> None:
+        self.sizes = tuple(counts.values())
+        self._counts = [size_node(counts[key], key, least) for key, least in _LEAST.items()]
+        super().__init__(parts, defaults)
+
+    def long_run(self) -> Pair:
+        self._check_repair()
+        process = self._process(repair=True)
+        return chance_in(process, down=False), chance_in(process, down=True)
+
+    def frequency(self) -> Node:
+        self._check_repair()
+        return measure_of(self._process(repair=True), Process.frequency)
+
+    def at(self, time: Node, repair: bool) -> Pair:
+        if self._repairs_go_on or (repair and self.is_repaired()):
+            raise needs_sizes(f"with repair, {self.name!r} in time", self.sizes)
+        up = Deferred(_any_reliability).of(*self._life, time, *self._counts)
+        return up, ONE - up
+
+    def flows(self, time: Node, repair: bool) -> Pair:
+        raise needs_sizes(f"the failures of {self.name!r} in time", self.sizes)
+
+    def guards(self) -> list[Node]:
+        return [*super().guards(), *self._counts]
+
+    def fixed(self, values: Numbers) -> Block:
+        substitute_values(self._counts, values)
+        counts = {k: number_of(x, values, k) for k, x in zip(_LEAST, self.sizes, strict=True)}
+        check_count(counts["spares"], "spares", least=0)
+        return Unit(self.name, _Group(self._parts, counts, None))
+
+    def _process(self, repair: bool) -> Node:
+        """Count the failed units. A switch-over that fails leads aside."""
+        symbols = sympy.symbols("#active #idle #works #fails #repairs #time", real=True)
+        symbols += sympy.symbols("#spares #repairers", integer=True)
+        active, idle, works, fails, repairs, per_time, spares, repairers = symbols
+        birth = works * active + (spares - STATE) * idle
+        death = sympy.Min(STATE, repairers) * repairs / per_time
+        ratio, (count, _, crew) = (repair and self._repair) or (ZERO, ONE), self._counts
+        values = *self._life, self._fails, *ratio, count, crew
+        last_birth = self._life[0] * self._life[2]
+        rates = Rates(birth, death, fails * active, symbols)
+        return rates.node(count + ONE, count, values, (last_birth, ONE), self._counts)
+
+
+class _Group(_Standby, FromChain):
+    def __init__(self, parts: _Parts, counts: dict[str, Any], defaults: Values | None) -> None:
+        super().__init__(parts, defaults)
+        (active, idle, works), fails, repair = self._life, self._fails, self._repair
+        spares, repairers = int(counts["spares"]), int(counts["repairers"])
+        self._spares, self._up = spares, frozenset(range(spares + 1))
         # With f failed units, the state is f; after a switch-over that failed, it is `stuck` + f.
         stuck = spares + 1
         own: dict[int, list[tuple[int, Node]]] = {spares: [(spares + 1, active)]}
         for failed in range(spares):
             own[failed] = [(failed + 1, works * active + constant(spares - failed) * idle)]
             own[failed] += [(stuck + failed + 1, fails * active)] * (fails is not ZERO)
-        counts = [*range(stuck + 1), *range(1, stuck * (fails is not ZERO))]
-        labels = [f": {n} failed{', stuck' * (i > stuck)}" * (n > 0) for i, n in enumerate(counts)]
-        repairs = {i: (n - 1, min(n, repairers)) for i, n in enumerate(counts) if n and repair}
+        down = [*range(stuck + 1), *range(1, stuck * (fails is not ZERO))]
+        labels = [f": {n} failed{', stuck' * (i > stuck)}" * (n > 0) for i, n in enumerate(down)]
+        repairs = {i: (n - 1, min(n, repairers)) for i, n in enumerate(down) if n and repair}
         self._moves = Moves(self._up, labels, own, repairs, repair)
         self._solver = self._chain(repaired=True)
         self._unrepaired = self._chain(repaired=False)
-        scope = Scope.union(map(scope_of, (failure, waiting, success)))
-        if scope.time_unit:
-            scope = scope.with_time_unit(None, [waiting.expr] if idle.op == GUARD else [])
-        self.scope = scope.with_defaults(defaults)
-        substitute_values([*self.guards(), fails], self.scope.defaults)
 
     def long_run(self) -> Pair:
-        if not self.is_repaired():
-            raise InputError(f"{self.name!r} is never repaired, so it has no steady state")
+        self._check_repair()
         return self._unless_instant((ONE, ZERO), super().long_run())
 
     def frequency(self) -> Node:
@@ -159,20 +254,9 @@ class _Group(FromChain):
     def moves(self) -> Moves:
         return self._moves
 
-    def is_repaired(self) -> bool:
-        return self._moves.repair is not None
-
     def until_failure(self) -> Behaviour:
         alone = Product(Structure([Gate(UNIT, 0)]), 0, {0: self._moves}, [0])
         return FirstFailure([self], OwnChain(alone, until_failure=True))
-
-    def timed(self, time: Node, repair: bool, is_total: bool = False) -> Behaviour:
-        check_constant(self._life, time)
-        check_parameters((repair and self._moves.repair) or (), time)
-        return self
-
-    def guards(self) -> list[Node]:
-        return [*self._life, *(self._moves.repair or ())]
 
     def _chain(self, repaired: bool) -> Node:
         moves = self._moves
@@ -205,3 +289,19 @@ def _reliability(spares: int, failure: Node, waiting: Node, success: Node, time:
         step = (success * failure + constant(used) * waiting) * exposure / constant(used + 1)
         terms.append(terms[-1] * step)
     return apply(sympy.exp, -failure * time) * total(terms)
+
+
+def _any_reliability(
+    failure: Node, waiting: Node, success: Node, time: Node, spares: Node, *_: Node
+) -> Node:
+    """Return the same for a number of spares that may be a symbol."""
+    if ZERO in (failure, time):
+        return ONE
+    exposure = time if waiting is ZERO else (ONE - apply(sympy.exp, -waiting * time)) / waiting
+    switched, idle, span = sympy.symbols("#switched #idle #span", real=True)
+    known = {switched: success * failure, idle: waiting, span: exposure}
+    used, step = new_index(), new_index()
+    ratio = (switched + (step - 1) * idle * int(waiting is not ZERO)) * span / step
+    last = size_in_symbols(spares, known)
+    terms = sum_over(product_over(ratio, step, used), used, 0, last)
+    return apply(sympy.exp, -failure * time) * (ONE if success is ZERO else in_sizes(terms, known))

@@ -27,9 +27,9 @@ from symavail.algebra.gradient import gradient
 from symavail.algebra.recipes import Recipe, build
 from symavail.algebra.zeros import vanishes
 from symavail.caching import cached_property
-from symavail.errors import UndefinedError
+from symavail.errors import InputError, UndefinedError
 from symavail.formula.expansion import Differentiation
-from symavail.formula.guards import guards_in, substitute
+from symavail.formula.guards import Size, guards_in, substitute
 
 
 def derivatives(body: Node) -> Node:
@@ -40,6 +40,12 @@ def derivatives(body: Node) -> Node:
 
 def derivative(shared: Node, symbol: sympy.Symbol) -> Node:
     """Make one derivative, from the result of `derivatives`."""
+    guards = guards_in([shared]) if symbol.is_integer else []
+    if symbol in symbols_in(x for x in guards if isinstance(x.data, Size)):
+        raise InputError(
+            f"{symbol.name!r} is a size, so there is no derivative by it; for the effect of one "
+            f"more, see rank, or subtract the formula from its .subs({symbol}, {symbol} + 1)"
+        )
     return _Derivative(symbol).of(shared.args[0], shared)
 
 

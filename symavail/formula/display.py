@@ -29,6 +29,8 @@ def as_text(root: Node, name: str, parameters: Sequence[sympy.Symbol]) -> str:
 
 def as_lines(form: Presentation | None, name: str, parameters: Sequence[sympy.Symbol]) -> str:
     """Write the form that was chosen to show a formula, or a summary if there is none."""
+    if form is None and any(x.is_integer for x in parameters):
+        return _summary(name, parameters, "no short form for all sizes; see .subs() or .evaluate()")
     if form is None:
         return _summary(name, parameters, "too long to show; see .evaluate() or .simplify()")
     return form.lines()

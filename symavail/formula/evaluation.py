@@ -15,6 +15,7 @@ import sympy
 
 from symavail.algebra.balls import enclose, has_ball
 from symavail.algebra.circuit import DEFERRED, Node, postorder, symbols_in
+from symavail.algebra.indexed import indexed
 from symavail.algebra.numbers import to_fmpq
 from symavail.algebra.program import Program
 from symavail.algebra.recipes import build
@@ -22,12 +23,13 @@ from symavail.algebra.settings import collector_paused, one_thread_at_a_time, pr
 from symavail.algebra.translation import to_circuit
 from symavail.caching import cached_property
 from symavail.errors import ExpansionError
-from symavail.formula.digits import Digits, check_digits
+from symavail.formula.digits import Digits, check_digits, prove, prove_near_one
 from symavail.formula.enclosure import Rationals, proven_digits
-from symavail.formula.expansion import closed_form, exact_values
+from symavail.formula.expansion import Chance, NearOne, closed_form, exact_values
 from symavail.formula.guards import guards_in, substitute
 from symavail.formula.values import Numbers, Scope, check_assumptions
 
+_SPARE_BITS = 150
 _SECONDS_TO_SEE_A_PARAMETER_CANCEL = 0.2
 _TERMS_TO_SEE_A_PARAMETER_CANCEL = 2_000
 
@@ -46,6 +48,11 @@ class Evaluator:
         check_digits(digits)
         circuits, values, program = self._pick_circuits(point)
         digits = digits if isinstance(digits, int) else int(digits)
+        program = program or Program(circuits)
+        if len(circuits) == 1 and any(isinstance(x, indexed) for x in program.calls):
+            found = self._with_complement(point, program, values, digits)
+            if found is not None:
+                return [found]
         return proven_digits(circuits, values, digits, program)
 
     @one_thread_at_a_time()
@@ -53,6 +60,31 @@ class Evaluator:
     def exact(self, point: Numbers) -> list[sympy.Expr]:
         """Return the exact value of each circuit."""
         return exact_values(*self._pick_circuits(point))
+
+    def _with_complement(
+        self, point: Numbers, program: Program, values: Rationals, digits: int
+    ) -> Digits | None:
+        """Prove a probability in sizes, from its complement if it has very many nines.
+
+        With a million units it may have a million, and more bits would slow every step of a loop.
+        """
+        if self._complement is None:
+            return None
+        with precision(4 * digits + _SPARE_BITS):
+            [ball] = enclose(program, values)
+            if (found := prove(ball, digits)) is not None or not abs(ball - 1) < 0.5:
+                return found
+            circuits, values, other = self._complement._pick_circuits(point)
+            return prove_near_one(enclose(other or Program(circuits), values)[0], digits)
+
+    @cached_property
+    def _complement(self) -> "Evaluator | None":
+        root = (
+            self._roots[0].args[0] if isinstance(self._roots[0].data, NearOne) else self._roots[0]
+        )
+        if not isinstance(root.data, Chance):
+            return None
+        return Evaluator([root.data.complement().of(*root.args)], self._scope)
 
     def _pick_circuits(self, point: Numbers) -> tuple[list[Node], Rationals, Program | None]:
         """Check the values. Return the circuits that hold at them, their inputs, and a program."""

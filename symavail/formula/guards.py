@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mpmath
 import sympy
 
+from symavail import limits
 from symavail.algebra.circuit import (
     ARITHMETIC,
     CALL,
@@ -14,6 +15,8 @@ from symavail.algebra.circuit import (
     DIV,
     GUARD,
     MUL,
+    ONE,
+    SUB,
     VARIABLE,
     ZERO,
     Node,
@@ -27,7 +30,7 @@ from symavail.algebra.recipes import build
 from symavail.algebra.signs import declared_sign, signs
 from symavail.algebra.translation import fill_constants, to_circuit
 from symavail.algebra.zeros import is_zero
-from symavail.errors import InputError, UndefinedError, shorten
+from symavail.errors import InputError, LimitError, UndefinedError, shorten
 from symavail.formula.enclosure import proven_digits
 from symavail.formula.expansion import closed_form
 
@@ -50,6 +53,36 @@ class Quantity:
             parts.append(str(value))
         detail = ": " + " = ".join(parts) if parts else ""
         return InputError(f"{self.place} is {problem}{detail}")
+
+
+@dataclass(frozen=True)
+class Size(Quantity):
+    """A whole number that is at least `least`.
+
+    One that `is_order` is the gap between two sizes, plus one; its place says what is wrong.
+    """
+
+    least: int = 1
+    is_order: bool = False
+
+    def check(self, value: sympy.Expr) -> None:
+        """Refuse a value that is known not to be such a number."""
+        assert self.expression is not None
+        if value.is_integer is False or (value - self.least).is_negative:
+            if self.is_order and value.is_integer:
+                raise InputError(self.place)
+            given = "" if value == self.expression else f"{self.expression} = "
+            raise InputError(
+                f"{self.place} must be a whole number, at least {self.least}, "
+                f"not {given}{shorten(expression_text(value))}"
+            )
+        if value.is_number and value > limits.SIZE:
+            raise LimitError(f"{self.place} is past the limit of {limits.SIZE:,}")
+
+
+def guard_size(size: Size) -> Node:
+    """Translate a size, and guard it."""
+    return _settle(to_circuit(size.expression), size)
 
 
 def guard_expression(expression: sympy.Expr, place: str) -> Node:
@@ -89,9 +122,13 @@ def substitute(roots: Sequence[Node], values: Mapping[sympy.Symbol, Node]) -> li
 
 def _settle(value: Node, quantity: Quantity) -> Node:
     """Guard `value`, unless it is known to be zero, positive or not allowed."""
+    if isinstance(quantity, Size):
+        quantity.check(size := closed_form(value))
+        return to_circuit(size) if size.is_number else Node(GUARD, (value,), quantity)
     if value.op == CONSTANT and value.data >= 0:
         return value
-    if _is_positive_monomial(value):
+    is_complement = value.op == SUB and value.args[0] is ONE and value.args[1].op == VARIABLE
+    if is_complement or _is_positive_monomial(value):
         return Node(GUARD, (value,), quantity)
     parts = {node.op for node in postorder([value])}
     if DEFERRED in parts and VARIABLE in parts:

@@ -156,6 +156,12 @@ def _factors(product: sympy.Expr) -> list[sympy.Expr]:
     return [x for part in product.args for x in _factors(part)] if product.is_Mul else [product]
 
 
+def is_under_the_bar(factor: sympy.Expr) -> bool:
+    """Tell a power such as ρ⁻ʲ, whose exponent is minus a count."""
+    is_whole = factor.is_Pow and factor.exp.is_integer
+    return bool(is_whole and all(map(is_negative, sympy.Add.make_args(factor.exp))))
+
+
 def _quotient(factors: Sequence[sympy.Expr]) -> Quotient:
     quotient = Quotient([], [])
     for factor in factors:
@@ -165,6 +171,8 @@ def _quotient(factors: Sequence[sympy.Expr]) -> Quotient:
                 if factor.exp == -1
                 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
             )
+        elif is_under_the_bar(factor):
+            quotient.below.append(sympy.Pow(factor.base, -factor.exp, evaluate=False))
         else:
             quotient.above.append(factor)
     return quotient
@@ -199,7 +207,7 @@ class InOrder:
         return "-" * is_negative(product) + self._fractions(quotients)
 
     def _print_Pow(self, power: sympy.Expr) -> Any:
-        if power.exp.is_Rational and power.exp < 0:
+        if (power.exp.is_Rational and power.exp < 0) or is_under_the_bar(power):
             return self._print_Mul(power)
         return super()._print_Pow(power)  # type: ignore[misc]
 

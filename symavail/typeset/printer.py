@@ -12,7 +12,7 @@ from symavail.algebra.numbers import DECIMAL
 from symavail.algebra.settings import any_integer_length
 from symavail.algebra.sympy_internals import OpenLatexPrinter
 from symavail.typeset.names import Notation
-from symavail.typeset.order import InOrder, Quotient
+from symavail.typeset.order import InOrder, Quotient, is_under_the_bar
 
 
 class SumOverRoots(sympy.Function):  # type: ignore[misc]
@@ -216,7 +216,7 @@ class _Ordered(InOrder, _Printer):
         return text or "1"
 
     def _print_Pow(self, power: Any) -> Any:
-        if power.exp.is_Rational:
+        if power.exp.is_Rational or is_under_the_bar(power):
             if isinstance(power.base, _OPEN) and power.exp > 1:
                 return f"{self.bracket(self._print(power.base))}^{{{power.exp}}}"
             return super()._print_Pow(power)
@@ -255,7 +255,7 @@ class _OrderedInline(_Ordered):
         return str(number)
 
 
-_OPEN = sympy.Sum, sympy.Integral, SumOverRoots, sympy.Piecewise
+_OPEN = sympy.Sum, sympy.Product, sympy.Integral, SumOverRoots, sympy.Piecewise
 
 
 def is_stacked(part: sympy.Expr) -> bool:

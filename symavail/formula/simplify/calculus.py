@@ -20,6 +20,7 @@ from symavail.formula.simplify.reading import reading
 from symavail.formula.simplify.rules import smallest
 from symavail.formula.simplify.terms import (
     ONE,
+    WHOLE_POWER,
     ZERO,
     Algebra,
     Base,
@@ -109,6 +110,8 @@ def _with_sum_named(reader: Reader, name: Name, change: Term, words: Words) -> T
 
 
 def _partial(reader: Reader, call: Call, index: int) -> Term:
+    if call.function is WHOLE_POWER and not index:
+        return call.parts[1] * call.term / call.parts[0]
     stand_ins = [variable(sympy.Dummy()) for _ in call.parts]
     for node, part in zip(stand_ins, call.parts, strict=True):
         reader.stand_for(node, part)

@@ -194,7 +194,14 @@ def _searched(
         times += [x.variables[0] for x in part.atoms(sympy.Integral)]
     measure = next((x for x in words if words[x] == search.measure.words), None)
     symbols = sorted(_with_terms_placed(search.parameters.order, where), key=lambda x: x != measure)
-    order = Order([*symbols, *(small - set(symbols))], search.parameters.counts, times, small)
+    counts, sizes = search.parameters.counts, search.parameters.sizes
+    if sizes:  # These come first, and then the indices that run up to them.
+        loops = (
+            x for y in (expression, *where.values()) for x in y.atoms(sympy.Sum, sympy.Product)
+        )
+        counts += (indices := sorted({index for x in loops for index in x.variables}, key=str))
+        symbols = list(dict.fromkeys([*(x for x in symbols if x in sizes), *indices, *symbols]))
+    order = Order([*symbols, *(small - set(symbols))], counts, times, small)
     return Presentation(expression, where, scope.symbols, heading, words, order, measure)
 
 

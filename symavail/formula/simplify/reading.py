@@ -36,6 +36,8 @@ from symavail.algebra.circuit import (
     placeholder,
     postorder,
 )
+from symavail.algebra.indexed import Body, indexed
+from symavail.algebra.loops import Over
 from symavail.algebra.recipes import Deferred
 from symavail.algebra.templates import DataArgument
 from symavail.algebra.translation import to_circuit
@@ -44,6 +46,7 @@ from symavail.formula.simplify.drafts import DEEPEST
 from symavail.formula.simplify.in_time import inverse_transform
 from symavail.formula.simplify.meanings import Meanings
 from symavail.formula.simplify.rules import Rules
+from symavail.formula.simplify.sums import IndexedSum
 from symavail.formula.simplify.terms import SQUARE_ROOT, Meaning, Name, Term, product
 
 Reading = Callable[["Reader", Node], Term | None]
@@ -183,6 +186,10 @@ class Reader:
         if isinstance(template, Transformable):
             time, *rates = (self.read(to_circuit(x, places)) for x in template.args[1:])
             return inverse_transform(self, template, time, rates)
+        if isinstance(template, indexed):
+            return self._indexed(
+                template.args[0], [to_circuit(x, places) for x in template.args[1:]]
+            )
         if (reason := getattr(template, "no_closed_form", None)) or template.has(DataArgument):
             raise ExpansionError(reason or "it is found by a numerical method")
         if isinstance(template, sympy.exp):
@@ -198,6 +205,23 @@ class Reader:
             base, exponent = (self.read(to_circuit(x, places)) for x in template.args)
             return self.algebra.power(base, exponent)
         return self.algebra.call(template, [self._terms[arg] for arg in args])
+
+    def _indexed(self, body: Body, arguments: Sequence[Node]) -> Term:
+        """Read a closed sum as the powers that it comes to, and keep any other whole."""
+        if body.shown.has(Over):
+            return self.algebra.call(IndexedSum.of(body), list(map(self.read, arguments)))
+        places = {x: self.read(y) for x, y in zip(body.symbols, arguments, strict=True)}
+        return self._closed(body.shown, places)
+
+    def _closed(self, part: sympy.Expr, places: dict[sympy.Symbol, Term]) -> Term:
+        if part.is_Atom:
+            return places.get(part) or self.read(to_circuit(part))
+        terms = [self._closed(x, places) for x in part.args]
+        if part.is_Add or part.is_Mul:
+            return self.algebra.sum(terms, keeps_sign=True) if part.is_Add else product(terms)
+        if part.is_Pow:
+            return self.algebra.whole_power(*terms)
+        return self.algebra.call(part.func(*map(placeholder, range(len(terms)))), terms)
 
 
 @cache

@@ -147,6 +147,9 @@ class Function:
         return slopes_at(value, set(arguments)).get(arguments[index])
 
 
+WHOLE_POWER = Function(POWER)  # whose exponent is a size
+
+
 @lru_cache(maxsize=256)
 def _shape_of(template: sympy.Expr, arguments: int) -> tuple[int, list[int]]:
     leaves = list(sympy.preorder_traversal(template))
@@ -458,6 +461,15 @@ class Algebra:
         rest = base / inner[0].term ** base.exponent_of(inner[0])
         return self.power(rest, exponent) * self.power(
             inner[0].parts[0], inner[0].parts[1] * times * exponent
+        )
+
+    def whole_power(self, base: Term, exponent: Term) -> Term:
+        """Raise to a power in sizes, such as n − 1, as xⁿ/x. Like powers then cancel."""
+        if not base.coefficient or any(type(x.coefficient) is not int for x in exponent.summands):
+            return self.power(base, exponent)
+        return product(
+            (self.call(WHOLE_POWER, [base, Term(1, powers)]) if powers else base) ** int(times)
+            for times, powers in (exponent.summands if base != ONE else ())
         )
 
     def call(self, function: Function | sympy.Expr, arguments: Sequence[Term]) -> Term:

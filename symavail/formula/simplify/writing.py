@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from symavail.formula.simplify.drafts import Draft
 from symavail.formula.simplify.meanings import Meanings
 from symavail.formula.simplify.terms import (
     ONE,
+    WHOLE_POWER,
     Base,
     Call,
     Name,
@@ -31,6 +32,7 @@ from symavail.formula.simplify.terms import (
 from symavail.typeset.names import looks
 
 _LONG_NUMBER = 100
+_JOINED, _PRICE_OF_JOINING = (0, 1, -1, 2, -2, 3, -3), 0.25
 
 
 class Written(NamedTuple):
@@ -75,8 +77,9 @@ class _Writer:
         self._bound: dict[str, sympy.Symbol] = {}
 
     def term(self, term: Term) -> sympy.Expr:
-        number, factors = term.coefficient, []
-        if term.only_sum and term.only_sum.height and number.denominator > 1:
+        term, factors = self._with_powers_joined(term)
+        number = term.coefficient
+        if not factors and term.only_sum and term.only_sum.height and number.denominator > 1:
             return self._sum(term.summands)  # This spares a fraction of fractions.
         for base, exponent in term.powers:
             if is_exponential(base):
@@ -98,6 +101,24 @@ class _Writer:
         if rest.is_Add and abs(number) != 1:
             return sympy.Mul(coefficient, rest, evaluate=False)
         return rest if number == 1 else coefficient * rest
+
+    def _with_powers_joined(self, term: Term) -> tuple[Term, list[sympy.Expr]]:
+        """Write the powers in sizes of each base as one, such as ρⁿ⁻ᵏ⁺¹; and return the rest."""
+        exponents: defaultdict[Term, list[Term]] = defaultdict(list)
+        for call, times in term.powers:
+            if isinstance(call, Call) and call.function is WHOLE_POWER:
+                exponents[call.parts[0]].append(call.parts[1] * Term(times))
+                term /= call.term**times
+        powers = []
+        for base, parts in exponents.items():
+            more = min(_JOINED, key=lambda k: size(term / base**k) + _PRICE_OF_JOINING * bool(k))
+            term /= base**more
+            exponent = sympy.Add(more, *map(self.term, parts))
+            is_ratio = not base.depth and any(n < 0 for _, n in base.powers)
+            if is_ratio and sum(x.typical for x in parts) + more < 0:
+                base, exponent = base**-1, -exponent
+            powers.append(sympy.Pow(self.term(base), exponent))
+        return term, powers
 
     def _sum(self, terms: Iterable[Term]) -> sympy.Expr:
         return sympy.Add(*map(self.term, terms))

@@ -18,12 +18,16 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import comb
 
+import sympy
+
 from symavail.algebra.circuit import ONE, ZERO, Node, constant, total
 from symavail.algebra.recipes import Recipe
 from symavail.distributions import Distribution
 from symavail.distributions.phases import Factors
 from symavail.distributions.table import from_circuits
 from symavail.queues.shop.system import Size, System
+from symavail.solvers import birth_death
+from symavail.solvers.birth_death import STATE, Process
 from symavail.solvers.graph import Column, Rates
 
 Solve = Callable[[System, str], Node]
@@ -53,13 +57,49 @@ class OfSystem(Recipe):
 
 def exact_method(system: System, measure: str) -> tuple[Solve, str] | None:
     """Return the method that applies, with its name."""
-    size = system.size
-    life, repair = _is_exponential(system.life), _is_exponential(system.repair)
-    is_insensitive = repair or size.channels >= size.machines
-    of_paths = measure == "failure_intensity" and size.fails_at > 1
-    if (life and repair) or (is_insensitive and not of_paths):
+    size, life = system.size, system.life
+    counted = "failure_frequency" if size.fails_at == 1 else measure
+    if has_product_form(life, system.repair, counted, size.channels >= size.machines):
         return _birth_death, "birth-death"
-    return (_one_channel, "embedded chain") if life and size.channels == 1 else None
+    return (
+        (_one_channel, "embedded chain") if _is_exponential(life) and size.channels == 1 else None
+    )
+
+
+def has_product_form(
+    life: Distribution, repair: Distribution, measure: str, is_ample: bool
+) -> bool:
+    """Tell whether a measure is that of a birth-death process. If `is_ample`, none ever waits."""
+    if measure == "failure_intensity":
+        return _is_exponential(life) and _is_exponential(repair)
+    return is_ample or _is_exponential(repair)
+
+
+@dataclass(frozen=True)
+class RateOf(Recipe):
+    """One over the mean of a distribution, whose parameters are the arguments."""
+
+    kind: str
+
+    def build(self, args: Sequence[Node]) -> Node:
+        """Make the distribution, and find the rate."""
+        return rate_of(from_circuits(self.kind, args))
+
+
+def in_sizes(measure: str, failure: Node, repair: Node, counts: Sequence[Node]) -> Node:
+    """Return a measure of the product form, given the two rates and the guards of the counts."""
+    n, m = sympy.symbols("#machines #channels", integer=True)
+    up, down = sympy.symbols("#failure #repair", real=True)
+    rates = birth_death.Rates(
+        (n - STATE) * up, sympy.Min(STATE, m) * down, sympy.S.Zero, (n, m, up, down)
+    )
+    machines, fails_at, channels, _ = counts
+    values = machines, channels, failure, repair
+    process = rates.node(machines, fails_at - ONE, values, guards=counts)
+    if measure in ("availability", "unavailability"):
+        return birth_death.chance_in(process, measure == "unavailability")
+    of = Process.frequency if measure == "failure_frequency" else Process.intensity
+    return birth_death.measure_of(process, of)
 
 
 def rate_of(distribution: Distribution) -> Node:

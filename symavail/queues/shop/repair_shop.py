@@ -2,27 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import astuple
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy
 
 from symavail import limits
-from symavail.algebra.circuit import symbols_in
+from symavail.algebra.circuit import Node, symbols_in, variable
 from symavail.algebra.recipes import build
 from symavail.distributions.base import Distribution, at_point
 from symavail.distributions.table import TIME
 from symavail.errors import InputError, LimitError, located, shorten
-from symavail.formula import units
+from symavail.formula import asymptotics, units
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.formula import Formula, Parameter, circuit_of, from_circuit
-from symavail.formula.values import Numbers, Values
+from symavail.formula.guards import substitute
+from symavail.formula.sizes import (
+    AtEachSize,
+    SizeLike,
+    at_most,
+    is_symbolic,
+    number_of,
+    read_size,
+    size_node,
+)
+from symavail.formula.values import Numbers, Scope, Values
 from symavail.markov.chain import MarkovChain
 from symavail.model import measures
 from symavail.model.summary import count_in_words
 from symavail.queues.members import QueueModel, read_count
 from symavail.queues.shop.bounds import Bounds, check_range, find_bounds
-from symavail.queues.shop.exact import OfSystem, Solve, exact_method
+from symavail.queues.shop.exact import (
+    OfSystem,
+    RateOf,
+    Solve,
+    exact_method,
+    has_product_form,
+    in_sizes,
+)
 from symavail.queues.shop.expansion import Expansion
 from symavail.queues.shop.insensitivity import Insensitivity, insensitivity
 from symavail.queues.shop.leading import leading_term
@@ -32,12 +51,15 @@ if TYPE_CHECKING:
     from symavail.formula.estimates import Estimate
     from symavail.model.abilities import Simulator
 
+_COUNTS = ("machines", "fails_at", "channels")
+
 
 class RepairShop(QueueModel):
     """Identical machines that fail independently and queue for repair, first come first served.
 
     The system is down while at least `fails_at` machines are. The others go on working and ageing
-    then. All measures are steady-state, in the time unit of the distributions.
+    then. All measures are steady-state, in the time unit of the distributions. The three counts
+    may be integer symbols, or their names; with exponential repair, the measures are then sums.
 
     Parameters
     ----------
@@ -67,41 +89,53 @@ class RepairShop(QueueModel):
 
     def __init__(
         self,
-        machines: int,
-        fails_at: int,
-        channels: int | None = None,
+        machines: SizeLike,
+        fails_at: SizeLike,
+        channels: SizeLike | None = None,
         life: Distribution | sympy.Expr | None = None,
         repair: Distribution | sympy.Expr | None = None,
         *,
-        repairers: int | None = None,
+        repairers: SizeLike | None = None,
         defaults: Values | None = None,
         time_unit: str | None = None,
     ) -> None:
         if (channels is None) == (repairers is None):
             raise InputError("give the number of repairers, as either repairers or channels")
-        self._size = _size(machines, fails_at, repairers if channels is None else channels)
         time_unit = units.time_unit_named(time_unit)
         self._life = _distribution(life, "life", time_unit)
         self._repair = _distribution(repair, "repair", time_unit)
         scope = (self._life._scope | self._repair._scope).with_time_unit(time_unit)
+        given = machines, fails_at, repairers if channels is None else channels
+        self._counts: tuple[Any, ...] = ()
+        self._guards: tuple[Node, ...] = ()  # of the counts, if any is a symbol
+        if any(map(is_symbolic, given)):
+            for count, name in zip(given, _COUNTS, strict=True):
+                self._counts += (size := read_size(count, name, 1, scope.symbols),)
+                self._guards += (size_node(size, name),)
+                scope |= Scope.of(size)
+            fault = f"fails_at, {self.fails_at}, exceeds the number of machines, {self.machines}"
+            self._guards += (at_most(self.fails_at, self.machines, fault),)
+        else:
+            self._counts = astuple(_size(*given))
         self._scope = scope.with_defaults(defaults)
         self._nodes = self._life._nodes + self._repair._nodes
-        build(substitute_values(self._nodes, self._scope.defaults))  # It checks the guards.
+        # It checks the guards.
+        build(substitute_values([*self._nodes, *self._guards], self._scope.defaults))
 
     @property
-    def machines(self) -> int:
+    def machines(self) -> Any:
         """The number of machines, N."""
-        return self._size.machines
+        return self._counts[0]
 
     @property
-    def fails_at(self) -> int:
+    def fails_at(self) -> Any:
         """The number down at which the system fails, r."""
-        return self._size.fails_at
+        return self._counts[1]
 
     @property
-    def channels(self) -> int:
+    def channels(self) -> Any:
         """The number of repairers, or repair channels, m."""
-        return self._size.channels
+        return self._counts[2]
 
     repairers = channels
 
@@ -187,6 +221,8 @@ class RepairShop(QueueModel):
             return super().leading_term(measure, small=small)
         check_measure(measure)
         name = f"leading term of {measure.replace('_', ' ')}"
+        if self._guards:
+            return self._light_traffic(measure, name)
         return self._formula(leading_term, "light traffic", measure, name)
 
     def unavailability_bounds(
@@ -289,9 +325,9 @@ class RepairShop(QueueModel):
         >>> report.conditions["A1"], report.theorems["unavailability", "below"].applies
         ('fails', True)
         """
-        check_range(self._size)
         symbol = None if small is None else self._scope.find([small])[0]
         point = {x: value for x, value in self._scope.point(values).items() if x != symbol}
+        check_range(self._size(point))
         return insensitivity(self._system(point), symbol)
 
     def simulate(
@@ -350,6 +386,10 @@ class RepairShop(QueueModel):
         """
         from symavail.queues.shop.history import ShopSimulator  # NumPy is slow to import.
 
+        if self._guards:
+            point = self._scope.point(values)
+            fixed = self._with_sizes(point)
+            return fixed.simulator({x: point[x] for x in fixed.parameters if x in point})
         system = self._system({})
         if system.life._phases() is not None and system.repair._phases() is not None:
             return self.to_chain().simulator(values)
@@ -380,13 +420,51 @@ class RepairShop(QueueModel):
         '3 machines, fails at 2, 1 channel, Weibull life, Deterministic repair'
         """
         life, repair = type(self._life).__name__, type(self._repair).__name__
-        return (
-            f"{count_in_words(self.machines, 'machine')}, fails at {self.fails_at:,}, "
-            f"{count_in_words(self.channels, 'channel')}, {life} life, {repair} repair"
-        )
+        if self._guards:
+            counts = "{} machines, fails at {}, {} channels".format(*self._counts)
+        else:
+            counts = f"{count_in_words(self.machines, 'machine')}, fails at {self.fails_at:,}, "
+            counts += count_in_words(self.channels, "channel")
+        return f"{counts}, {life} life, {repair} repair"
+
+    def _size(self, point: Numbers) -> Size:
+        if not self._guards:
+            return Size(*self._counts)
+        return _size(*(number_of(x, point, "this") for x in self._counts))
+
+    def _with_sizes(self, sizes: Numbers) -> RepairShop:
+        counts = astuple(self._size(sizes))
+        return RepairShop(*counts, self._life, self._repair, time_unit=self.time_unit)
+
+    def _in_sizes(self, measure: str, name: str) -> Formula:
+        """Return a sum over the states where they have a product form, or else solve each size."""
+        if not self._has_product_form(measure):
+            return self._at_each_size(partial(_of_fixed_size, self, measure), name)
+        return from_circuit(in_sizes(measure, *self._rates(), self._guards), self._scope, name)
+
+    def _light_traffic(self, measure: str, name: str) -> Formula:
+        if not self._has_product_form("unavailability"):
+            return self._at_each_size(partial(_of_fixed_size, self, "leading_term", measure), name)
+        small, (failure, repair) = sympy.Dummy(positive=True), self._rates()
+        exact = "unavailability" if measure == "unavailability" else "failure_frequency"
+        root = in_sizes(exact, variable(small), repair, self._guards)
+        [root] = substitute([asymptotics.series(root, [small], None)], {small: failure})
+        return from_circuit(root, self._scope, name)
+
+    def _has_product_form(self, measure: str) -> bool:
+        life, repair = (at_point(x, {}) for x in (self._life, self._repair))
+        return has_product_form(life, repair, measure, self.channels == self.machines)
+
+    def _rates(self) -> tuple[Node, Node]:
+        failure, repair = (RateOf(x._kind).of(*x._nodes) for x in (self._life, self._repair))
+        return failure, repair
+
+    def _at_each_size(self, solve: Callable[[Numbers], Node], name: str) -> Formula:
+        root = AtEachSize.node(solve, self._scope, self._counts, self._guards)
+        return from_circuit(root, self._scope, name)
 
     def _system(self, point: Numbers) -> System:
-        return System(self._size, at_point(self._life, point), at_point(self._repair, point))
+        return System(self._size(point), at_point(self._life, point), at_point(self._repair, point))
 
     def _numeric(self, point: Numbers) -> System:
         if missing := set(symbols_in(substitute_values(self._nodes, point))) - {TIME}:
@@ -395,11 +473,14 @@ class RepairShop(QueueModel):
 
     def _formula(self, solve: Solve, method: str, measure: str, name: str) -> Formula:
         kinds = self._life._kind, self._repair._kind
-        recipe = OfSystem(solve, method, measure, self._size, kinds, len(self._life._nodes))
+        recipe = OfSystem(solve, method, measure, self._size({}), kinds, len(self._life._nodes))
         return from_circuit(recipe.of(*self._nodes), self._scope, name)
 
     def _exact(self, measure: str) -> Formula:
-        system, name = self._system({}), measure.replace("_", " ")
+        name = measure.replace("_", " ")
+        if self._guards:
+            return self._in_sizes(measure, name)
+        system = self._system({})
         if (method := exact_method(system, measure)) is not None:
             return self._formula(*method, measure, name)
         if system.life._phases() is None or system.repair._phases() is None:
@@ -420,13 +501,18 @@ class RepairShop(QueueModel):
     ) -> Bounds:
         from symavail.queues.shop.given import in_time_unit  # It imports NumPy, which is slow.
 
-        check_range(self._size)
         point = self._scope.point(values)
+        check_range(self._size(point))
         constants, rate = in_time_unit(constants, rate, self.time_unit)
         return find_bounds(self._numeric(point), measure, point, constants, rate)
 
 
-def _size(machines: int, fails_at: int, channels: Any) -> Size:
+def _of_fixed_size(shop: RepairShop, method: str, *arguments: Any) -> Node:
+    *options, sizes = arguments
+    return circuit_of(getattr(shop._with_sizes(sizes), method)(*options))
+
+
+def _size(machines: Any, fails_at: Any, channels: Any) -> Size:
     machines, fails_at = read_count(machines, "machines"), read_count(fails_at, "fails_at")
     channels = read_count(channels, "channels")
     if machines > limits.SHOP_MACHINES:
