@@ -26,7 +26,7 @@ from symavail.progress import progress
 from symavail.solvers.numeric.krylov import LARGEST_SPACE, UNDERFLOW, Space, System
 
 _FEWEST_STATES = 500
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-12
 _FLOOR = 1e-280
 _POWERS = 4
 _MARGIN = 1 / 8
@@ -46,19 +46,21 @@ def bound(parts: Sequence[Any], start: Array, reward: Array, integral: bool, mos
     order = _likeliest_first(parts, start, reward)
     if not all(abs(x).sum(axis=1)[order].any() for x in parts[1:]) or not len(order):
         return arb(0)
-    size = _FEWEST_STATES
+    size, earlier = _FEWEST_STATES, math.nan
     with np.errstate(all="ignore"):
         while True:
-            size = len(order) if 2 * size > len(order) else size
+            size = len(order) if 1.3 * size > len(order) else size
             part = _Part(parts, order, size, start, reward, most)
-            is_whole = size == len(order)
+            is_whole, excess = size == len(order), math.nan
             if is_whole or part.reward.any():
                 occupancy = _Occupancy(part, 1.0)
-                if is_whole or occupancy.is_enough():
+                if is_whole or (excess := occupancy.excess()) < 0:
                     occupancy = _tilted(occupancy, integral)
-                    if is_whole or occupancy.is_enough():
+                    if is_whole or occupancy.excess() < 0:
                         return _integrate(occupancy, integral, most)
-            size *= 2
+            # What is lost tends to fall exponentially with the number of states.
+            growth = 1.1 + excess / (earlier - excess) / 2 if earlier > excess > 0 else 2
+            size, earlier = int(size * min(growth, 2)), excess if growth >= 2 else math.nan
 
 
 def _likeliest_first(parts: Sequence[Any], start: Array, reward: Array) -> Any:
@@ -168,9 +170,9 @@ class _Occupancy:
         """Bound what the states that were dropped add to the value."""
         return float(np.vdot(self.in_total(1), self.part.lost)) + self.part.lost_at_once
 
-    def is_enough(self) -> bool:
-        """Tell whether the states that were dropped are likely not to matter."""
-        return math.log(self.lost() / _NEGLIGIBLE + UNDERFLOW) < self.log_of_value
+    def excess(self) -> float:
+        """Return the logarithm of that bound over what is likely to be negligible."""
+        return math.log(self.lost() / _NEGLIGIBLE + UNDERFLOW) - self.log_of_value
 
 
 def _tilted(best: _Occupancy, integral: bool) -> _Occupancy:
@@ -220,7 +222,7 @@ def _integrate(occupancy: _Occupancy, integral: bool, most: float) -> arb:
             sizes += system.solve(occupancy.factors, sizes, True)
             scale = np.sqrt(np.minimum(at_once, total / length)) / np.sqrt(sizes)
             space = Space(system, factors, pole, occupancy.tilt, vector, scale)
-            step = space.step(length, max(dimension - 2, 2))
+            step = space.step(length, max(dimension // 2, 3))
             most -= space.dimension * system.cost_of_vector
             if step is None:
                 length = (1 + length / 8) - 1
