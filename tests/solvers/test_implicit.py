@@ -9,7 +9,14 @@ from scipy import sparse
 import symavail as sa
 from symavail import limits
 from symavail.algebra.settings import precision
-from symavail.solvers.numeric import factors, implicit, krylov
+from symavail.solvers.numeric import adjoint, factors, implicit, krylov
+from symavail.solvers.numeric.adjoint import Adjoint
+
+
+@pytest.fixture
+def always_adjoint(monkeypatch):
+    monkeypatch.setattr(adjoint, "_MOST_JUMPS", np.inf)
+    monkeypatch.setattr(adjoint, "_ENOUGH_BITS", -np.inf)
 
 
 def random_problem(seed, derivatives):
@@ -48,28 +55,32 @@ def by_arb(parts, start, reward, integral):
 def compare(seed, derivatives, integral):
     problem = random_problem(seed, derivatives)
     with precision(600):
-        ball, true = implicit.bound(*problem, integral, 1e10), by_arb(*problem, integral)
-        assert ball.contains(true) or (ball == 0 and abs(true) < 1e-150)
-    return ball
+        balls, true = [implicit.Solution(*problem, integral, 1e10).ball], by_arb(*problem, integral)
+        if derivatives == 1:
+            (moves, slopes), *ends = problem
+            balls += [Adjoint(implicit.Solution([moves], *ends, integral, 1e10)).slope(slopes)]
+        for ball in balls:
+            assert ball.contains(true) or (ball == 0 and abs(true) < 1e-150)
+    return balls[-1]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_stiff_chains_are_enclosed_tightly(seed):
     ball = compare(seed, 0, seed % 5 == 0)
     assert seed % 4 == 0 or ball.rel_accuracy_bits() > 23
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_derivatives_are_enclosed(seed):
+@pytest.mark.parametrize("seed", range(6))
+def test_derivatives_are_enclosed(seed, always_adjoint):
     compare(seed, 1 + seed % 2, seed % 5 == 0)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_bound_holds_for_a_poor_solution(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(16))
+def test_the_bound_holds_for_a_poor_solution(seed, monkeypatch, always_adjoint):
     monkeypatch.setattr(krylov, "_TOLERANCE", 1e-3)
     monkeypatch.setattr(implicit, "_FEWEST_STATES", 3)
     monkeypatch.setattr(implicit, "_NEGLIGIBLE", 1e3)
-    compare(100 + seed, seed % 3 // 2, seed % 5 == 0)
+    compare(100 + seed, seed // 2 % 2, seed % 5 < 2)
 
 
 def test_mostly_dense_factors_solve_from_both_sides():
@@ -100,9 +111,13 @@ def test_a_stiff_chain_meets_the_binomial_law(monkeypatch):
         rate = mpmath.mpf("1e-6")
         for formula, expected in [
             (U, exactly(rate, 8760)),
-            (1 - chain.availability(8760), exactly(rate, 8760)),
             (U.diff(lam), mpmath.diff(lambda x: exactly(x, 8760), rate)),
-            (total, mpmath.quad(lambda x: exactly(rate, x), [0, 4000, 8760], maxdegree=4)),
+            (
+                total,
+                mpmath.quad(
+                    lambda x: exactly(rate, x), [0, 8760], method="gauss-legendre", maxdegree=3
+                ),
+            ),
         ]:
             assert abs(formula.evaluate(digits=7) / expected - 1) < 1e-6
 

@@ -8,6 +8,7 @@ beforehand, so the two take turns, with more work allowed each time.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,9 @@ from flint import arb
 from symavail import limits
 from symavail.algebra.doubles import Array
 from symavail.errors import LimitError, PrecisionError
-from symavail.solvers.numeric import implicit, uniformisation
+from symavail.solvers.numeric import uniformisation
+from symavail.solvers.numeric.adjoint import Adjoint
+from symavail.solvers.numeric.implicit import Solution
 from symavail.solvers.numeric.problem import (
     Generator,
     Problem,
@@ -27,7 +30,7 @@ from symavail.solvers.numeric.problem import (
     slope_of,
     value_of,
 )
-from symavail.solvers.numeric.uniformisation import Column, rounded
+from symavail.solvers.numeric.uniformisation import Column, digest, rounded
 
 _GLANCE, _TRIAL = 5e7, 2e9  # operations
 _FEWEST_STEPS = 100
@@ -76,7 +79,14 @@ def bound(
             yield explicit, most
 
     rates = rounded(value_of(form, slots, arb(0)) for form in generator.underived.forms)
-    key = "refused", rates.tobytes(), float(time), integral, start.key(), reward.key()
+    key = (
+        "refused",
+        rates.tobytes(),
+        float(time),
+        integral,
+        digest(start.doubles()),
+        digest(reward.doubles()),
+    )
     refused: set[Hashable] = generator.cached(key, set)
     best: arb | None = None
     for method, allowed in turns():
@@ -88,7 +98,9 @@ def bound(
             refused.add(turn)
             continue
         best = ball if best is None or ball.rad() < best.rad() else best
-        if best.rel_accuracy_bits() >= (_NINE_DIGITS if whole < _TRIAL else _SIX_DIGITS):
+        # What cancels in a derivative does so in uniformisation too.
+        enough = 1 if generator.derivatives else _NINE_DIGITS if whole < _TRIAL else _SIX_DIGITS
+        if best.rel_accuracy_bits() >= enough:
             break
     if best is None:
         raise LimitError(
@@ -116,25 +128,39 @@ def _implicitly(
         slope = slope.base
     first = start.doubles()[: base.size]
 
-    def solve(last: Array) -> arb:
-        try:
-            return implicit.bound([base.matrix(x) for x in tables], first, last, integral, most)
-        except PrecisionError:
-            raise LimitError from None
+    def solution(last: Array, parts: int) -> Solution:
+        return Solution([base.matrix(x) for x in tables[:parts]], first, last, integral, most)
+
+    def solve(last: Array, key: Hashable) -> arb:
+        if len(tables) > 2 or not tables[0].all():
+            return solution(last, len(tables)).ball
+        # The latest solution is kept, for the first derivatives that may be asked for next.
+        latest: dict[Hashable, Adjoint] = base.cached("latest", dict)
+        if key not in latest:
+            latest.clear()
+            latest[key] = Adjoint(solution(last, 1))
+        if len(tables) == 1:
+            return latest[key].solution.ball
+        latest[key].solution.most = most
+        ball = latest[key].slope(base.matrix(tables[1]))
+        return solution(last, 2).ball if ball is None else ball
 
     def above(level: arb) -> arb:
         column = Column(reward.kinds[-base.size :], [x - level for x in reward.amounts])
-        key = np.array(tables).tobytes(), integral, start.key(), column.key()
-        value = generator.cached(key, lambda: solve(column.doubles()))
+        last = column.doubles()
+        key = tables[0].tobytes(), integral, digest(first), digest(last)
+        value = generator.cached((key, np.array(tables).tobytes()), lambda: solve(last, key))
         value += 0 if generator.derivatives else level * start.total()
         return value * time if integral else value
 
     # As for an availability, the gap to what is earned at first is often known better.
     level = reward.amounts[reward.kinds[-base.size + np.abs(first).argmax()]]
-    near = above(level)
-    if level.is_zero() or near.rel_accuracy_bits() >= _NINE_DIGITS:
-        return near
-    try:
-        return min(near, above(arb(0)), key=arb.rad)
-    except LimitError:
-        return near
+    enough = _SIX_DIGITS // 2 if generator.derivatives else _NINE_DIGITS
+    balls: list[arb] = []
+    for x in [level] if level.is_zero() else [level, arb(0)]:
+        if not balls or balls[0].rel_accuracy_bits() < enough:
+            with suppress(PrecisionError):
+                balls.append(above(x))
+    if not balls:
+        raise LimitError
+    return min(balls, key=arb.rad)

@@ -11,8 +11,7 @@ its rounding errors, and those of the rates, do not grow with the fastest rate e
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -46,7 +45,7 @@ class System:
     def __init__(self, parts: Sequence[Any]) -> None:
         self.size = size = parts[0].shape[0]
         self.shape = 2 ** (len(parts) - 1), size
-        self._differences = [_Differences(part) for part in parts]
+        self.differences = [_Differences(part) for part in parts]
         self.exits = parts[0].sum(axis=1)
         self.moves = sparse.csr_array(parts[0][:, :size])
         self.factors = Factoring(self.moves, self.exits)
@@ -61,19 +60,16 @@ class System:
             for k in range(len(self._slopes))
             if block >> k & 1
         ]
-        self.degree = max(
-            int(np.diff(x.indptr).max()) + int(np.bincount(x.indices, minlength=1)[:size].max())
-            for x in parts
-        )
+        self.degrees = np.diff(parts[0].indptr) + np.bincount(self.moves.indices, minlength=size)
         each = 2 * self.factors.cost_of_solve + 3 * self.moves.nnz + 30 * size
-        self.cost_of_vector = self.shape[0] * each + 1e5
+        self.cost = self.shape[0] * each + 1e5  # of a Krylov vector
 
     def times(self, vector: Array, tilt: float) -> tuple[Array, Array]:
         """Return (A + tilt)·vector, and a bound on its error."""
         product = tilt * vector
         error = 4 * ROUNDING * np.abs(product) + UNDERFLOW
         for block, other, k in [(b, b, -1) for b in range(len(vector))] + self.links:
-            term, slack = self._differences[k + 1](vector[other])
+            term, slack = self.differences[k + 1](vector[other])
             product[block] += term
             error[block] += slack + ROUNDING * np.abs(product[block])
         return product, error
@@ -86,6 +82,24 @@ class System:
                 result[block] += slopes[k] @ result[other]
             result[block] = factors.solve(result[block])
         return result
+
+
+class Transposed(System):
+    """Qᵀ, for the forward equations. Here the rounding errors do grow with the rates."""
+
+    def __init__(self, system: System) -> None:
+        vars(self).update(vars(system))
+
+    def times(self, vector: Array, tilt: float) -> tuple[Array, Array]:
+        """Return (Qᵀ + tilt)·vector, and a bound on its error."""
+        sizes = np.abs(vector)
+        flows = sizes @ self.moves + (self.exits + tilt) * sizes
+        product = vector @ self.moves + (tilt - self.exits) * vector
+        return product, (self.degrees + 6) * ROUNDING * flows + UNDERFLOW
+
+    def solve(self, factors: Any, right: Array, in_size: bool = False) -> Array:
+        """Return (shift − Qᵀ)⁻¹·right."""
+        return np.asarray(factors.solve(right[0], "T"))[None]
 
 
 class _Differences:
@@ -106,13 +120,12 @@ class _Differences:
         return self._sums @ gaps, self._slack @ np.abs(gaps)
 
 
-@dataclass(frozen=True)
-class Step:
-    """A polynomial's last and mean values, and bounds on what keeps it from being the solution."""
+class Step(NamedTuple):
+    """A polynomial, and bounds on what keeps it from being the solution."""
 
+    coefficients: Array  # the first is its mean
     last: Array
-    mean: Array
-    rounding: Array  # of those two
+    rounding: Array  # of the last value, and of all the coefficients together
     jump: Array  # from the given vector to its first value
     largest_residual: Array  # per length of the step
     mean_residual: Array
@@ -165,8 +178,8 @@ class Space:
             size += np.abs(piece)
             error += slack + ROUNDING * np.abs(product)
             residual = right - self._pole * image + product
-            left = np.linalg.norm(residual.ravel() * self._scale) / self._pole
-            if left < (_TOLERANCE / 2) * 30**count:
+            left, noise = (np.linalg.norm(x.ravel() * self._scale) for x in (residual, error))
+            if left < self._pole * (_TOLERANCE / 2) * 30**count + noise / 4:
                 break
         self._images[m], self._products[m] = image.ravel(), product.ravel()
         self._sizes[m], self._errors[m] = size.ravel(), error.ravel()
@@ -213,12 +226,13 @@ class Space:
         totals, slopes = sizes.sum(axis=1), (sizes @ _DERIVATIVE).sum(axis=1)
         rounding, slack = unit * np.stack([totals, slopes]) @ self._sizes[:m] + UNDERFLOW
         slack += length * totals @ (unit * np.abs(products) + self._errors[:m])
-        ends = np.stack([coefficients @ _AT_ZERO, coefficients.sum(axis=1), coefficients[:, 0]])
-        first, last, mean = ends @ images
+        ends = np.stack([coefficients @ _AT_ZERO, coefficients.sum(axis=1)])
+        first, last = ends @ images
         jump = np.abs(first - self._first.ravel()) + rounding
         largest = residual.sum(axis=0)
         # The mean is at most the root of the mean square, which is scaled so as not to underflow.
         average = largest * np.sqrt(_SQUARES @ (residual / (largest + UNDERFLOW)) ** 2)
-        columns = last, mean, rounding, jump, largest + slack, average + slack
-        last, mean, rounding, jump, largest, average = (x.reshape(shape) for x in columns)
-        return Step(last, mean, rounding, jump, largest, average, length, m)
+        terms = (coefficients.T @ images).reshape((TERMS, *shape))
+        columns = last, rounding, jump, largest + slack, average + slack
+        last, rounding, jump, largest, average = (x.reshape(shape) for x in columns)
+        return Step(terms, last, rounding, jump, largest, average, length, m)

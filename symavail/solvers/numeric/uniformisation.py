@@ -55,14 +55,15 @@ class Column(NamedTuple):
         """Round each entry."""
         return rounded(self.amounts)[self.kinds]
 
-    def key(self) -> bytes:
-        """Return a digest of the doubles."""
-        return blake2b(self.doubles().data).digest()
-
     def total(self) -> arb:
         """Add up the entries."""
         counts = np.bincount(self.kinds, minlength=len(self.amounts)).tolist()
         return sum((x * count for x, count in zip(self.amounts, counts, strict=True)), arb(0))
+
+
+def digest(vector: Array) -> bytes:
+    """Return a short key for a long vector."""
+    return blake2b(vector.data).digest()
 
 
 def cost_of_step(generator: Generator) -> float:
@@ -85,7 +86,7 @@ def bound(
     coupling = arb(2) ** -int((time * 1024).log_base(2).mid().floor().fmpz())
     slots = [*slots[:-2], coupling, arb(1)]
     rates = rounded(value_of(form, slots, arb(0)) for form in generator.forms)
-    key = rates.tobytes(), float(time), integral, start.key()
+    key = rates.tobytes(), float(time), integral, digest(start.doubles())
     run = generator.cached(key, lambda: _Run(generator, rates, start.doubles(), time, integral))
     run.operations, amounts = operations, reward.doubles()
     if generator.derivatives or not all(x >= 0 for x in start.amounts):
