@@ -358,8 +358,3 @@ def _least(numbers: Wide) -> arb:
 def _largest(numbers: Wide) -> arb:
     exponent = numbers.exponent.max()
     return float(numbers.mantissa[numbers.exponent == exponent].max()) * arb(2) ** int(exponent)
-
-
-def matrix_of(generator: Generator, rates: Array) -> Any:
-    """Return the rates between different states as a sparse matrix."""
-    return generator.matrix(rates)
