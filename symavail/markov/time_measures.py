@@ -10,19 +10,18 @@ import sympy
 
 from symavail.algebra import laurent
 from symavail.algebra.circuit import INFINITY, ONE, ZERO, Node, variable
-from symavail.algebra.fingerprint import fingerprint
 from symavail.algebra.signs import signs
 from symavail.formula.times import InTime
 from symavail.markov.measures import Result, Rewarded, Solver, States, join_reward
 from symavail.model.service import quotient
 from symavail.solvers.absorption import Absorption
 from symavail.solvers.decay import decay_rate
-from symavail.solvers.graph import Column, Rates
+from symavail.solvers.graph import AnyColumn, Column, Rates
 from symavail.solvers.long_run import LongRun
 from symavail.solvers.occupancy import Method
 
 Span = Literal["instant", "total", "average"]
-Reward = Callable[[Solver, Sequence[Node]], Column]
+Reward = Callable[[Solver, Sequence[Node]], "AnyColumn"]
 """What each state earns per unit of time, given the chain and a measure's further arguments."""
 
 _KILLED = -3
@@ -34,7 +33,7 @@ class IndicatorReward:
 
     states: States
 
-    def __call__(self, solver: Solver, amounts: Sequence[Node]) -> Column:
+    def __call__(self, solver: Solver, amounts: Sequence[Node]) -> AnyColumn:
         """Return the reward."""
         return solver.indicator(self.states)
 
@@ -45,7 +44,7 @@ class StateReward:
 
     states: Rewarded
 
-    def __call__(self, solver: Solver, amounts: Sequence[Node]) -> Column:
+    def __call__(self, solver: Solver, amounts: Sequence[Node]) -> AnyColumn:
         """Return the reward."""
         return join_reward(self.states, amounts)
 
@@ -56,7 +55,7 @@ class ExitRateReward:
 
     states: States
 
-    def __call__(self, solver: Solver, amounts: Sequence[Node]) -> Column:
+    def __call__(self, solver: Solver, amounts: Sequence[Node]) -> AnyColumn:
         """Return the reward."""
         return solver.rates_out_of(self.states)
 
@@ -106,11 +105,11 @@ class MeanInTime(InTime):
             return quotient(value, time) if self.span == "total" else value, methods
         if self.span == "total":
             return self._for_ever(rates, initial, reward)
-        long_run = LongRun(rates, initial, self.method, lambda i: fingerprint(reward.get(i, ZERO)))
+        long_run = LongRun(rates, initial, self.method, reward)
         is_share = isinstance(self.earning, IndicatorReward)
         return long_run.share(reward) if is_share else long_run.mean(reward), long_run.methods
 
-    def _for_ever(self, rates: Rates, initial: Column, reward: Column) -> Result:
+    def _for_ever(self, rates: Rates, initial: Column, reward: AnyColumn) -> Result:
         sign = signs(reward.values())
         if {sign[x] for x in reward.values()} in ({1}, {-1}, set()):
             return Absorption(rates, initial, ()).expected(reward, self.method)
@@ -120,7 +119,7 @@ class MeanInTime(InTime):
         series = laurent.expand(transform, {s: (ZERO, ONE)}, end=1)
         return series[0] if series.order >= 0 else INFINITY * series[-1], methods
 
-    def _at(self, time: Node, solver: Solver, reward: Column) -> Result:
+    def _at(self, time: Node, solver: Solver, reward: AnyColumn) -> Result:
         transient = solver.transient(self.stops, self.method)
         if self.span == "instant" or (self.span == "average" and time is ZERO):
             return transient.mean(reward, time)
@@ -132,7 +131,7 @@ class MeanInTime(InTime):
 class ProbabilityInTime(MeanInTime):
     """The probability of one state, which shares its solution with those of the others."""
 
-    def _at(self, time: Node, solver: Solver, reward: Column) -> Result:
+    def _at(self, time: Node, solver: Solver, reward: AnyColumn) -> Result:
         [state] = reward
         return solver.transient(self.stops, self.method).probability(state, time)
 
