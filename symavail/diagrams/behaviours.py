@@ -72,6 +72,7 @@ class Behaviour(ABC):
     rises: bool = False
     falls: bool = False
     origin: Any = None  # how it was described, for saving
+    members: Sequence[object] = ()  # the copies that a group holds, and no other part may
 
     @abstractmethod
     def long_run(self) -> Pair:

@@ -35,7 +35,7 @@ class Unit:
 class Origin(NamedTuple):
     """How a unit was described, so that it can be saved: by what, and with which arguments."""
 
-    maker: Literal["component", "standby", "common_cause"]
+    maker: Literal["component", "standby", "group", "common_cause"]
     arguments: dict[str, Any]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -110,7 +110,7 @@ class _Context:
     suffix: str = ""
     renamings: tuple[Renaming, ...] = ()
     numbers: dict[object, int] = field(default_factory=dict)
-    owners: dict[str, object] = field(default_factory=dict)
+    owners: dict[object, object] = field(default_factory=dict)
     versions: dict[object, object] = field(default_factory=dict)
     inner: dict[object, _Context] = field(default_factory=dict)
 
@@ -190,6 +190,12 @@ class Flattened:
                 f"{label_of(block) or 'a block'} is singled out in one part of the diagram only; "
                 "call single_out on the whole"
             )
+        for member in block.behaviour.members if isinstance(block, Unit) else [block]:
+            if context.owners.setdefault(member, _key(block)) is not _key(block):
+                raise InputError(
+                    "the copies in a group whose size or k is a symbol cannot be used elsewhere "
+                    "too; use that whole group twice, or call copies() again for independent ones"
+                )
         if isinstance(block, Junction):
             self._gates.append(Gate(block.kind, block.argument, inputs, block.look.name))
         elif isinstance(block, Unit):

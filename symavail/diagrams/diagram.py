@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import sympy
 
@@ -30,6 +30,7 @@ from symavail.diagrams.crews import OwnChain, with_repair_crew
 from symavail.diagrams.cycles import Clocks, Cycle
 from symavail.diagrams.description import component_behaviour
 from symavail.diagrams.first_failure import check_product, until_first_failure
+from symavail.diagrams.groups import Copies, at_any_size, with_sizes
 from symavail.diagrams.lumped_chain import LumpedChain, LumpedState
 from symavail.diagrams.mean_life import MeanLife
 from symavail.diagrams.measures import IMPORTANCES, Importance, Units
@@ -39,7 +40,8 @@ from symavail.distributions import Distribution
 from symavail.errors import InputError, LimitError, SymavailError, shorten, unknown
 from symavail.formula.expansion import Chance, NearOne
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_time, scope_of
-from symavail.formula.values import Scope, Values
+from symavail.formula.sizes import is_symbolic, read_size
+from symavail.formula.values import Numbers, Scope, Values
 from symavail.markov.chain import MarkovChain, definition_of
 from symavail.model.base import Model
 from symavail.model.measures import Measure, count, measure
@@ -105,6 +107,7 @@ class Diagram(Model):
         """
         return {**super().measures(), **_IMPORTANCES}
 
+    @at_any_size
     def availability(self, t: object = None) -> Formula:
         """Return the chance of being up, with repair: in the steady state, or at `t`.
 
@@ -118,6 +121,7 @@ class Diagram(Model):
         up = average(_chance(solved, down=False), clocks)
         return from_circuit(NearOne().of(up), scope, "availability")
 
+    @at_any_size
     def unavailability(self, t: object = None) -> Formula:
         """Return the chance of being down, with repair: in the steady state, or at `t`.
 
@@ -132,6 +136,7 @@ class Diagram(Model):
         solved, clocks, scope = self._solution(self._closed, t)
         return from_circuit(average(_chance(solved, down=True), clocks), scope, "unavailability")
 
+    @at_any_size
     def failure_frequency(self, t: object = None) -> Formula:
         """Return the failures per unit of time, with repair: in the steady state, or at `t`.
 
@@ -148,6 +153,7 @@ class Diagram(Model):
         root = average(long_run.failures(), long_run.clocks)
         return from_circuit(root, self._closed.scope, "failure frequency")
 
+    @at_any_size
     def reliability(self, t: object, *, repair: bool = False) -> Formula:
         """Return the chance of not having failed by the time `t`.
 
@@ -171,6 +177,7 @@ class Diagram(Model):
         root = mission.chance(units, time, down=False, repair=False)
         return from_circuit(root, scope, f"reliability {_with_or_without(repair)}")
 
+    @at_any_size
     def hazard_rate(self, t: object, *, repair: bool = False) -> Formula:
         """Return −R′(t)/R(t), for the `reliability` R without repair or with it.
 
@@ -188,6 +195,7 @@ class Diagram(Model):
             mission.hazard_rate(units, time), scope, f"hazard rate {_with_or_without(repair)}"
         )
 
+    @at_any_size
     def interval_availability(self, t: object) -> Formula:
         """Return the expected share of the time from 0 to `t` that it is up, with repair.
 
@@ -201,6 +209,7 @@ class Diagram(Model):
         root = mission.interval_availability(units, self._chain_of(units), time)
         return from_circuit(root, scope, "interval availability")
 
+    @at_any_size
     def expected_downtime(self, t: object) -> Formula:
         """Return the expected time from 0 to `t` that it is down, with repair.
 
@@ -214,6 +223,7 @@ class Diagram(Model):
         root = mission.downtime(units, self._chain_of(units), time, "total")
         return from_circuit(root, scope, "expected downtime")
 
+    @at_any_size
     def expected_failures(self, t: object) -> Formula:
         """Return the expected number of failures of the whole from 0 to `t`, with repair.
 
@@ -227,6 +237,7 @@ class Diagram(Model):
         root = mission.expected_failures(units, self._chain_of(units), time)
         return from_circuit(root, scope, "expected failures")
 
+    @at_any_size
     def mttf(self, *, repair: bool = False) -> Formula:
         """Return the mean time to the first failure, the integral of `reliability`.
 
@@ -335,17 +346,28 @@ class Diagram(Model):
         """
         return MinimalSets(self._opened.structure, self._opened.names, cuts=False)
 
-    def copies(self, n: int) -> list[Diagram]:
+    @overload
+    def copies(self, n: int) -> list[Diagram]: ...
+    @overload
+    def copies(self, n: str | sympy.Expr) -> Any: ...
+    def copies(self, n: int | str | sympy.Expr) -> list[Diagram] | Copies:
         """Return `n` identical blocks that fail independently, and share this one's parameters.
+
+        `n` may be an integer symbol, or its name. The copies are then no list: give them whole to
+        `series`, `parallel`, `k_of_n` or a gate, where they count as one component.
 
         Examples
         --------
         >>> import symavail as sa
         >>> sa.parallel(sa.Component("disk", mttf=1e5).copies(2)).components
         ('disk[1]', 'disk[2]')
+        >>> sa.parallel(sa.Component("disk", unavailability="q").copies("n")).availability()
+        1 - q**n
         """
+        if is_symbolic(n):
+            return Copies(self._block, read_size(n, "the number of copies", 1, self.parameters))
         check_count(n, "the number of copies", least=1)
-        return [from_block(Copy(self._block, f"[{number}]")) for number in range(1, n + 1)]
+        return [from_block(Copy(self._block, f"[{number}]")) for number in range(1, int(n) + 1)]
 
     def single_out(self, component: Model | str) -> Diagram:
         """Return this diagram with one unit given parameters of its own, so that it varies alone.
@@ -500,6 +522,9 @@ class Diagram(Model):
     @property
     def _scope(self) -> Scope:
         return self._closed.scope
+
+    def _with_sizes(self, sizes: Numbers) -> Diagram:
+        return from_block(with_sizes(self._block, sizes))
 
     def _summarised(self, request: SummaryRequest) -> list[str]:
         if request.t is None and self.failure_frequency().evaluate(request.values, 1) == 0:

@@ -18,6 +18,7 @@ from symavail.distributions import Weibull
 from symavail.distributions.table import TIME
 from symavail.errors import InputError, located, unknown
 from symavail.formula import units
+from symavail.formula.sizes import is_symbolic
 from symavail.model.base import Model
 from symavail.readwrite.options import Options
 from symavail.readwrite.toml import kinds
@@ -187,9 +188,9 @@ class _Reader:
 
     def _block(self, key: str, name: str, kind: str, table: Table) -> Diagram:
         if kind in _GROUPS:
-            return _GROUPS[kind](self._members(table))
+            return self._with_defaults(_GROUPS[kind](self._members(table)))
         if kind in _VOTES:
-            return _VOTES[kind](require(table, "k", "k = 2"), self._members(table))
+            return self._with_defaults(_VOTES[kind](self._size(table, "k"), self._members(table)))
         if kind == "not":
             return combinators.not_gate(self._member(table))
         if kind == "house":
@@ -215,7 +216,10 @@ class _Reader:
         values = self._values(key, table, ("standby_rate", "switch", "mttr"))
         defaults = self._parameters.defaults_in(values.values())
         if kind == "standby":
-            counts = {key: table[key] for key in ("spares", "active", "repairers") if key in table}
+            counts = {
+                x: self._size(table, x) for x in ("spares", "active", "repairers") if x in table
+            }
+            defaults |= self._parameters.defaults_in(filter(is_symbolic, counts.values()))
             group = standby(self._member(table), **counts, **values, name=name, defaults=defaults)
             return self._finish(group, table, values)
         level = self._member(table)
@@ -236,11 +240,21 @@ class _Reader:
         self._parameters.reserve(included.parameters)
         return included
 
-    def _members(self, table: Table) -> list[Diagram]:
+    def _size(self, table: Table, key: str) -> Any:
+        size = require(table, key, f"{key} = 2")
+        with located(key):
+            return self._parameters.read(size) if isinstance(size, str) else size
+
+    def _with_defaults(self, gate: Diagram) -> Diagram:
+        combinators.give_sizes_defaults(gate, self._parameters.defaults)
+        return gate
+
+    def _members(self, table: Table) -> list[Any]:
         blocks = [self._find(x) for x in names_in(require(table, "of", 'of = ["a", "b"]'), "of")]
         if "copies" not in table:
             return blocks
-        return [copy for block in blocks for copy in block.copies(table["copies"])]
+        made = [block.copies(self._size(table, "copies")) for block in blocks]
+        return [x for copies in made for x in (copies if isinstance(copies, list) else [copies])]
 
     def _member(self, table: Table) -> Any:
         members = self._members(table)

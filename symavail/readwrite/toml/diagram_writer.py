@@ -69,7 +69,9 @@ class DiagramWriter:
         return key
 
     def _unit(self, unit: Unit, renamings: _Renamings) -> str:
-        origin = Origin("component", {"chain": unit.key}) if unit.loose else unit.behaviour.origin
+        origin = unit.behaviour.origin
+        if unit.loose and not unit.behaviour.members:
+            origin = Origin("component", {"chain": unit.key})
         if origin is None:
             raise InputError("its description was lost in pickling; make it again")
         given, output = origin.arguments, self._output
@@ -77,10 +79,13 @@ class DiagramWriter:
             members = self._group(unit, renamings)
             member = next(i for i, x in enumerate(given["causes"]) if unit in x)
             return self._add("blocks", {"type": "cause", "of": members[member]}, unit.label)
-        if origin.maker == "standby":
-            table: Table = {"type": "standby", "of": self._key((given["of"], renamings))}
+        if origin.maker in ("standby", "group"):
+            kind = given.get("type", "standby")
+            table: Table = {"type": kind, "of": self._key((given["of"], renamings))}
             self._enter(unit, renamings)
-            table |= {key: output(x) for key, x in given.items() if key != "of"}
+            table |= {key: output(x) for key, x in given.items() if key not in table}
+            if origin.maker == "group":
+                return self._add("blocks", table, unit.label, kind)
             return self._add("blocks", table | output.uses(self._positions), unit.label)
         self._enter(unit, renamings)
         if (model := given.get("chain")) is not None:
