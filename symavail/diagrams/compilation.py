@@ -2,9 +2,14 @@
 
 import math
 import os
+import tempfile
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import reduce
+from itertools import islice, pairwise
+from operator import and_, or_, xor
+from pathlib import Path
 from typing import Any
 
 from oxidd.bdd import BDDFunction, BDDManager
@@ -12,52 +17,74 @@ from oxidd.bdd import BDDFunction, BDDManager
 from symavail import limits
 from symavail.algebra.settings import one_thread_at_a_time
 from symavail.diagrams.decision import DOWN, UP, DecisionDiagram, too_large
-from symavail.diagrams.gates import NOT, VOTE, Gate
-from symavail.diagrams.ordering import Inputs, orders
+from symavail.diagrams.gates import NOT, XOR, Gate, are_coherent
+from symavail.diagrams.ordering import Inputs, first_order, further_orders, shallowest_first, width
 from symavail.errors import LimitError
+from symavail.interrupts import interruptibly
 
 # An operation cannot be interrupted, so only its capacity bounds what a bad order wastes.
 _NODES_WITHOUT_A_RACE = 20_000
-_NODES_IN_A_RACE = 600_000
-# Using a node of the result costs as much as making this many in OxiDD.
-_COST_OF_A_RESULT_NODE = 6
-# The order that gets furthest on so many nodes usually wins, so the others then get less time.
-_NODES_IN_THE_HEAT = 40_000
-_HANDICAPS = (1, 2, 4, 4)
-_LARGEST_CACHE = 2**21
+_NODES_IN_A_RACE, _RUNNERS = 700_000, 3
+_NODES_IN_A_TRIAL = 3_500_000
+# An order gets half the work of another if it looks wider by so much.
+_WIDTH_THAT_HALVES = 5
+_NODES_PER_CACHE_ENTRY, _LARGEST_CACHE = 8, 2**21
+_NODES_WORTH_A_TABLE = 5_000
 
 _STACK_SETTING = "OXIDD_STACK_SIZE"
 _STACK_PER_VARIABLE = 2**11
 
 
 def compile_module(
-    gates: Sequence[Gate], top: int, modules: Collection[int]
+    gates: Sequence[Gate], inside: list[int], is_meshed: bool
 ) -> tuple[list[int], DecisionDiagram]:
-    """Return the variables of a module, in the order chosen, and its diagram."""
-    inside, queue = {top}, [top]
-    for index in queue:
-        fresh = {source for source in gates[index].inputs if source not in modules} - inside
-        inside |= fresh
-        queue += fresh
-    inputs = {index: gates[index].inputs for index in sorted(inside)}
-    candidates = orders(inputs)
-    first = next(candidates)
+    """Return the variables of a module's gates, in the order chosen, and its diagram.
+
+    It `is_meshed` if some of the gates may stand for a network.
+    """
+    inputs = {index: gates[index].inputs for index in inside}
+    first = first_order(inputs)
     if len(first) > limits.DECISION_VARIABLES:  # OxiDD recurses once for each.
         raise LimitError(
             f"{len(first):,} components depend on each other, past the limit of "
             f"{limits.DECISION_VARIABLES:,}"
         )
     best = _race([_Attempt(gates, inputs, first, _NODES_WITHOUT_A_RACE + 2 * len(first))])
-    if best is None:
-        everyone = [_Attempt(gates, inputs, x, _NODES_IN_A_RACE) for x in (first, *candidates)]
-        best = _race(list(everyone))
-        furthest = max(everyone, key=lambda attempt: attempt.operations).order
-        del everyone
-        best = best or _race([_Attempt(gates, inputs, furthest, limits.DECISION_NODES)])
-    if best is None:
-        raise too_large()
-    monotone = all(gates[index].kind == VOTE for index in inside)
-    return best.order, DecisionDiagram(*_tabulate(best.result), monotone)
+    best = best or _best_of_all_orders(gates, inputs, first, is_meshed)
+    return best.order, _tabulate(best.result, are_coherent(gates[index] for index in inside))
+
+
+def _best_of_all_orders(
+    gates: Sequence[Gate], inputs: Inputs, first: list[int], is_meshed: bool
+) -> "_Attempt":
+    """Race the narrowest orders, then try some in turn, and at last give one all the room."""
+    (walks, woven), sweep = further_orders(inputs), shallowest_first(inputs)
+    widths = {tuple(x): width(inputs, x) for x in (first, *walks, *woven)}
+    ranked = sorted(widths, key=widths.__getitem__)
+    handicaps: dict[tuple[int, ...], float] = {tuple(sweep): 1 / 4} if is_meshed else {}
+    for place, x in enumerate(ranked[:_RUNNERS], 1):
+        behind = (widths[x] - widths[ranked[0]]) / _WIDTH_THAT_HALVES
+        handicaps.setdefault(x, place * 2 ** min(behind, 2))
+    handicaps.setdefault(tuple(first), 4 * _RUNNERS)
+    handicaps.setdefault(tuple(sweep), 16 * _RUNNERS)
+    runners = [_Attempt(gates, inputs, list(x), _NODES_IN_A_RACE) for x in handicaps]
+    if best := _race(runners, list(handicaps.values())):
+        return best
+    runners.sort(key=lambda x: -x.operations)
+    trials = [runners[0].order] if runners[0].operations > 1.05 * runners[-1].operations else []
+    del runners
+    # Where branches are large, weaving them can multiply their sizes, so only the walks go on.
+    trials += [x for x in map(list, ranked) if x in (first, *walks) and x not in trials]
+    operations = []
+    for order in trials:
+        if best := _race([attempt := _Attempt(gates, inputs, order, _NODES_IN_A_TRIAL)]):
+            return best
+        operations.append(attempt.operations)
+        del attempt
+    furthest = trials[operations.index(max(operations))]
+    if best := _race([_Attempt(gates, inputs, furthest, limits.DECISION_NODES)]):
+        return best
+    raise too_large(limits.DECISION_NODES)
 
 
 class _Attempt:
@@ -66,8 +93,8 @@ class _Attempt:
     def __init__(
         self, gates: Sequence[Gate], inputs: Inputs, order: list[int], capacity: int
     ) -> None:
-        self.order, self._capacity = order, min(capacity, limits.DECISION_NODES)
-        self.manager = _manager(len(order), self._capacity)
+        self.order, self.capacity = order, min(capacity, limits.DECISION_NODES)
+        self.manager = _manager(len(order), self.capacity)
         self.result: BDDFunction | None = None
         self.work: float = 0
         self.operations = 0
@@ -85,8 +112,8 @@ class _Attempt:
         nodes = self.manager.num_inner_nodes()
         self.work = max(self.work, nodes)
         # Near its capacity OxiDD collects garbage over and over, and loses its cache each time.
-        is_full = self.result is None and nodes > 0.8 * self._capacity
-        if is_full and (self._capacity < limits.DECISION_NODES or self.manager.gc() < nodes // 4):
+        is_full = self.result is None and nodes > 0.8 * self.capacity
+        if is_full and (self.capacity < limits.DECISION_NODES or self.manager.gc() < nodes // 4):
             self.work = math.inf
 
 
@@ -98,7 +125,8 @@ def _manager(variables: int, capacity: int) -> BDDManager:
         try:
             if is_ours:
                 os.putenv(_STACK_SETTING, str(2**22 + _STACK_PER_VARIABLE * variables))
-            manager = BDDManager(capacity, min(capacity, _LARGEST_CACHE), 1)
+            cache = min(max(capacity // _NODES_PER_CACHE_ENTRY, 2**13), _LARGEST_CACHE)
+            manager = BDDManager(capacity, cache, 1)
         finally:
             if is_ours:
                 os.unsetenv(_STACK_SETTING)
@@ -106,29 +134,54 @@ def _manager(variables: int, capacity: int) -> BDDManager:
     return manager
 
 
-def _race(running: list[_Attempt]) -> _Attempt | None:
-    """Advance whichever has done least, until no other is likely to repay its further work."""
-    best, size, budget = None, math.inf, math.inf
-    handicaps: dict[_Attempt, int] = {}
-
-    def spent(attempt: _Attempt) -> float:
-        return attempt.work * handicaps.get(attempt, 1)
-
-    while running and spent(attempt := min(running, key=spent)) < budget:
-        if not handicaps and attempt.work > _NODES_IN_THE_HEAT:
-            placed = sorted(running, key=lambda x: -x.operations)
-            handicaps = dict(zip(placed, _HANDICAPS, strict=False))
-            continue
-        attempt.advance()
-        if attempt.result is not None and (nodes := attempt.result.node_count()) < size:
-            best, size = attempt, nodes
-            budget = min(budget, spent(attempt) + _COST_OF_A_RESULT_NODE * nodes / len(running))
-        if attempt.result is not None or attempt.work == math.inf:
-            running.remove(attempt)
-    return best
+def _race(attempts: list[_Attempt], handicaps: Sequence[float] = (1,)) -> _Attempt | None:
+    """Advance whichever has done least, times its handicap, until one is finished."""
+    runners = dict(zip(attempts, handicaps, strict=True))
+    while (attempt := min(runners, key=lambda x: x.work * runners[x])).work < math.inf:
+        if attempt.capacity > _NODES_IN_A_RACE:
+            interruptibly(attempt.advance)
+        else:
+            attempt.advance()
+        if attempt.result is not None:
+            return attempt
+    return None
 
 
-def _tabulate(function: Any) -> tuple[list[tuple[int, int, int]], int]:
+def _tabulate(function: Any, monotone: bool) -> DecisionDiagram:
+    """Copy one of OxiDD's diagrams."""
+    if function.node_count() > _NODES_WORTH_A_TABLE:
+        with suppress(OSError):  # There may be no room for a file.
+            return _exported(function, monotone)
+    return DecisionDiagram(*_listed(function), monotone)
+
+
+def _exported(function: Any, monotone: bool) -> DecisionDiagram:
+    """Read the nodes from a DDDMP file, which is OxiDD's only way to give many at once.
+
+    Its lines are a number from 1, a place among the variables used, and the high and low branch.
+    """
+    import numpy as np
+
+    from symavail.diagrams.node_table import NodeTable
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "diagram")
+        function.manager.export_dddmp(path, [function], ascii=True)
+        with path.open() as file:
+            header = {x[0]: x[1:] for x in map(str.split, iter(file.readline, ".nodes\n"))}
+            ends = [DOWN if file.readline().split()[1] == "T" else UP for _ in range(2)]
+            rows = np.loadtxt(file, dtype=np.int32, comments=".")
+    branches = np.ascontiguousarray(rows[:, 2:].T) - 1
+    if ends[UP] != UP:
+        branches ^= branches <= DOWN
+    places = rows[:, 1]
+    assert (places[1:] <= places[:-1]).all(), "the levels are not listed from the bottom up"
+    edges = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(rows)]
+    levels = [(int(header[".ids"][places[a]]), branches[:, a:b]) for a, b in pairwise(edges)]
+    return DecisionDiagram(NodeTable(levels), len(rows) + 1, monotone)
+
+
+def _listed(function: Any) -> tuple[list[tuple[int, int, int]], int]:
     """List the nodes of one of OxiDD's diagrams, bottom up, and return the number of the root."""
     number = {function.manager.false(): UP, function.manager.true(): DOWN}
     nodes: list[tuple[int, int, int]] = []
@@ -151,24 +204,34 @@ def _build(
 ) -> Iterator[BDDFunction | None]:
     """Yield None after each operation, and at last the function of the top gate."""
     functions = {index: manager.var(level) for level, index in enumerate(order)}
+    lowest = {index: level for level, index in enumerate(order)}
     readers = Counter(source for sources in inputs.values() for source in sources)
     for index, sources in inputs.items():
-        gate = gates[index]
+        kind, needed, _, _ = gates[index]
         # From the bottom of the order up, each step adds nodes above those already made.
-        operands = sorted((functions[x] for x in sources), key=lambda f: -(f.node_level() or 0))
-        if gate.kind == VOTE:
-            at_least = [manager.true()] + [manager.false()] * gate.argument
+        in_turn = sorted(sources, key=lambda x: (x in inputs, -lowest[x]))
+        operands = [functions[x] for x in in_turn]
+        lowest[index] = max(map(lowest.__getitem__, sources))
+        if kind == NOT:
+            functions[index] = ~operands[0]
+        elif kind == XOR or needed in (1, len(sources)):
+            join = xor if kind == XOR else or_ if needed == 1 else and_
+            if variables := sum(x not in inputs for x in sources):
+                operands[:variables] = [reduce(join, operands[:variables])]
+            # In pairs, so that a large result is not gone through again for each input.
+            while len(operands) > 1:
+                for k in range(len(operands) // 2):
+                    operands[k : k + 2] = [join(operands[k], operands[k + 1])]
+                    yield None
+            functions[index] = operands[0]
+        else:
+            at_least = [manager.true()] + [manager.false()] * needed
             for done, operand in enumerate(operands, 1):
-                fewest_of_use = max(gate.argument - (len(operands) - done), 1)
-                for count in range(min(done, gate.argument), fewest_of_use - 1, -1):
-                    at_least[count] = (operand & at_least[count - 1]) | at_least[count]
+                fewest_of_use = max(needed - (len(operands) - done), 1)
+                for count in range(min(done, needed), fewest_of_use - 1, -1):
+                    at_least[count] = operand.ite(at_least[count - 1], at_least[count])
                     yield None
             functions[index] = at_least[-1]
-        else:
-            functions[index] = manager.true() if gate.kind == NOT else manager.false()
-            for operand in operands:
-                functions[index] ^= operand
-                yield None
         for source in sources:
             readers[source] -= 1
             if not readers[source]:

@@ -8,14 +8,17 @@ Rauzy, Reliability Engineering and System Safety 40(3), 1993.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symavail import limits
 from symavail.algebra.routines import Routine
 from symavail.diagrams.gates import VOTE, Gate, is_down
 from symavail.errors import LimitError
+
+if TYPE_CHECKING:
+    from symavail.diagrams.node_table import NodeTable
 
 UP, DOWN = 0, 1
 
@@ -25,9 +28,10 @@ class DecisionDiagram:
     """Nodes 0 and 1 are `UP` and `DOWN`. Node i + 2 is ``nodes[i]``: variable, high, low.
 
     High is where the variable being down leads. A node comes after those it leads to.
+    The nodes of a small diagram are a list, and those of a large one a `NodeTable`.
     """
 
-    nodes: list[tuple[int, int, int]]
+    nodes: list[tuple[int, int, int]] | NodeTable
     root: int
     monotone: bool
 
@@ -35,8 +39,8 @@ class DecisionDiagram:
     def of_gate(cls, gate: Gate) -> DecisionDiagram:
         """Make the diagram of a gate on distinct variables, which counts those that are down."""
         size, vote = len(gate.inputs), gate.kind == VOTE
-        if vote and gate.argument * (size - gate.argument + 1) > limits.DECISION_NODES:
-            raise too_large()
+        if vote and gate.argument * (size - gate.argument + 1) > limits.LISTED_NODES:
+            raise too_large(limits.LISTED_NODES)
         nodes: list[tuple[int, int, int]] = []
         below = {count: int(is_down(gate, count)) for count in (0, 1)} if not vote else {}
         for variable in reversed(range(size)):
@@ -52,6 +56,10 @@ class DecisionDiagram:
             below = level
         return cls(nodes, below.get(0, int(is_down(gate, 0))), vote)
 
+    def shape(self) -> Hashable:
+        """Return what is equal for two diagrams only if they are the same function."""
+        return self.root, tuple(self.nodes) if isinstance(self.nodes, list) else self.nodes
+
     def value(self, down: Sequence[bool]) -> int:
         """Follow the diagram to `UP` or `DOWN`."""
         node = self.root
@@ -61,10 +69,10 @@ class DecisionDiagram:
         return node
 
 
-def too_large() -> LimitError:
+def too_large(limit: int) -> LimitError:
     """Make the error for a diagram that is past the limit."""
     return LimitError(
-        f"the decision diagram is past the limit of {limits.DECISION_NODES:,} nodes: "
+        f"the decision diagram is past the limit of {limit:,} nodes: "
         "too many components are shared between its branches"
     )
 
@@ -87,6 +95,9 @@ class Probability(Routine):
 
     def run(self, args: Sequence[Any], zero: Any, one: Any) -> list[Any]:
         """Sum over the paths."""
+        nodes = self.diagram.nodes
+        if not isinstance(nodes, list) and (result := nodes.probability(args, self.end)):
+            return result
         return [self.at_every_node(args, zero, one)[self.diagram.root]]
 
     def slopes(self) -> Routine:
@@ -122,7 +133,9 @@ class _Slopes(Routine):
         return inputs
 
     def run(self, args: Sequence[Any], zero: Any, one: Any) -> list[Any]:
-        diagram = self.probability.diagram
+        diagram, end = self.probability.diagram, self.probability.end
+        if not isinstance(diagram.nodes, list) and (found := diagram.nodes.slopes(args, end, zero)):
+            return found
         value = self.probability.at_every_node(args, zero, one)
         reach = [zero] * len(value)
         reach[diagram.root] = one

@@ -18,7 +18,7 @@ from symavail.algebra.recipes import build
 from symavail.diagrams.behaviours import Behaviour, FromChain
 from symavail.diagrams.blocks import Flattened
 from symavail.diagrams.crews import OwnChain, product_under
-from symavail.diagrams.gates import UNIT, VOTE, Gate, under
+from symavail.diagrams.gates import UNIT, VOTE, Gate, are_coherent, under
 from symavail.diagrams.measures import Units, for_each_unit
 from symavail.diagrams.structure import Structure
 from symavail.errors import LimitError, located
@@ -35,8 +35,7 @@ def until_first_failure(flat: Flattened) -> Units:
     for top in _in_series(flat.structure):
         part, units = _renumbered(flat.structure, top)
         members = [flat.behaviours[unit] for unit in units]
-        is_coherent = all(gate.kind in (UNIT, VOTE) for gate in part)
-        if len(part) == 1 or (is_coherent and not any(x.is_repaired() for x in members)):
+        if len(part) == 1 or (are_coherent(part) and not any(x.is_repaired() for x in members)):
             members = [stopped[unit] for unit in units]
         else:
             if (key := (*members, *part)) not in chains:
@@ -46,7 +45,7 @@ def until_first_failure(flat: Flattened) -> Units:
             part, members = [Gate(UNIT, 0)], [chains[key]]
         offset = len(gates)
         for kind, argument, inputs, _ in part:
-            argument += len(behaviours) * (kind == UNIT)
+            argument = argument + len(behaviours) if kind == UNIT else argument
             gates.append(Gate(kind, argument, tuple(x + offset for x in inputs)))
         behaviours += members
         tops.append(len(gates) - 1)

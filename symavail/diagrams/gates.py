@@ -9,15 +9,16 @@ ALIAS: Final = "alias"  # the gate of which it is an independent copy
 VOTE: Final = "vote"  # how many inputs must be down for it to be down
 NOT: Final = "not"
 XOR: Final = "xor"  # down when an odd number of its inputs are
-NETWORK: Final = "network"  # a `Graph`; down when its terminals are not all connected
+NETWORK: Final = "network"  # a `Graph`; up when its first terminal reaches the others
 
 
 class Graph(NamedTuple):
-    """An undirected network. Its links and its failing nodes name inputs of its gate, by place."""
+    """A network. Its links and its failing nodes name inputs of its gate, by place."""
 
     links: tuple[tuple[int, int, int | None], ...]  # None is a link that never fails
     nodes: tuple[tuple[int, int], ...]
     terminals: tuple[int, ...]
+    directed: bool = False
 
 
 class Gate(NamedTuple):

@@ -246,6 +246,8 @@ class _Finder:
         self, diagram: DecisionDiagram, start: list[bool]
     ) -> tuple[list[tuple[int, int, int]], int]:
         """Find the minimal sets of variables whose change from `start` changes the result."""
+        if len(diagram.nodes) > limits.LISTED_NODES:
+            raise too_large(limits.LISTED_NODES)
         sets = [1, 0] if diagram.value(start) == DOWN else [0, 1]
         for variable, high, low in diagram.nodes:
             changed, kept = (sets[low], sets[high]) if start[variable] else (sets[high], sets[low])
@@ -289,6 +291,6 @@ class _Finder:
                 high = self._without(high, smaller, room)
                 result = self._node(variable, high, self._without(low, smaller, room))
             self._known[family, smaller] = result
-            if len(self._known) > limits.DECISION_NODES:
-                raise too_large()
+            if len(self._known) > limits.LISTED_NODES:
+                raise too_large(limits.LISTED_NODES)
         return result

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 from symavail.algebra.circuit import ONE, ZERO, Node
 from symavail.algebra.circuit import product as multiplied
-from symavail.diagrams.gates import UNIT, is_down, under
+from symavail.diagrams.decision import DOWN
+from symavail.diagrams.gates import NETWORK, UNIT, is_down, under
 from symavail.diagrams.structure import Structure
 
 _Part = tuple[int, list[int], int]  # the kind of a module, the places of its units, and its size
@@ -71,6 +72,7 @@ class Product:
         kinds: dict[Hashable, int] = {}
         found: dict[int, _Part] = {}
         inside = set(self._inside)
+        self._modules = {module.gate: module for module in structure.modules}
         for module in (x for x in structure.modules if x.gate in inside):
             gate = gates[module.gate]
             if gate.kind == UNIT:
@@ -78,7 +80,7 @@ class Product:
                 found[module.gate] = kinds.setdefault(own, len(kinds)), [place], len(own.labels)
                 continue
             parts = [found[source] for source in module.inputs]
-            shape = module.diagram and (module.diagram.root, tuple(module.diagram.nodes))
+            shape = module.diagram and module.diagram.shape()
             if shape is None:
                 parts.sort(key=lambda part: (part[0], min(part[1], default=0)))
             size = 1
@@ -114,6 +116,10 @@ class Product:
             if gate.kind == UNIT:
                 place = self._place[gate.argument]
                 down[index] = state[place] not in self.moves[place].up
+            elif gate.kind == NETWORK:
+                module = self._modules[index]
+                assert module.diagram is not None
+                down[index] = module.diagram.value([down[x] for x in module.inputs]) == DOWN
             else:
                 down[index] = is_down(gate, sum(map(down.__getitem__, gate.inputs)))
         return not down[index]

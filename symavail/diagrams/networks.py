@@ -1,49 +1,59 @@
-"""Two-terminal networks, turned into gates by removing one node at a time.
+"""Networks whose links and nodes fail: two-terminal, k-terminal and all-terminal availability.
 
-Removing node v gives each pair of its neighbours a further way between them: through v. What is
-left at the end is the way from the source to the target.
+Links in series and in parallel become plain gates. What is left is one gate, unless it is small.
+The frontier method solves that, or else `paths` does: with directed links, or shared components.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from typing import Any, Literal
 
-from symavail import limits
 from symavail.diagrams.blocks import Appearance, Block, Junction, Mesh
 from symavail.diagrams.combinators import ALWAYS_DOWN, ALWAYS_UP, Part
 from symavail.diagrams.diagram import Diagram, block_of, from_block
-from symavail.diagrams.gates import VOTE
-from symavail.errors import InputError, LimitError, located, unknown
+from symavail.diagrams.gates import NETWORK, VOTE, Graph
+from symavail.diagrams.paths import Paths
+from symavail.errors import InputError, located, unknown
 from symavail.statespace.states import StateSpace, show
 
-_Ways = dict[int, dict[int, Block]]
-_GATES_PER_COMPONENT = 2
+_Link = tuple[int, int, Block]
+
+# Up to so many links and nodes, gates are quicker than arrays, and can be drawn as a fault tree.
+_ELEMENTS_AS_GATES = 24
 
 
 def network(
     links: Any,
-    source: Hashable,
-    target: Hashable,
+    source: Hashable = None,
+    target: Hashable = None,
     *,
+    terminals: Iterable[Hashable] | Literal["all"] | None = None,
     directed: bool | None = None,
     nodes: Mapping[Any, Part] | None = None,
 ) -> Diagram:
-    """Make a diagram that is up when working links and nodes lead from `source` to `target`.
+    """Make a diagram that is up when working links and nodes connect its terminals.
 
     Parameters
     ----------
     links : iterable of (node, node, block), or a NetworkX graph
         A link with no block, or None, never fails. In a graph, the blocks of edges and nodes are
         their ``"block"`` attributes.
-    source, target : node
-        The terminals.
+    source, target : node, optional
+        The two terminals, for two-terminal availability.
+    terminals : iterable of nodes, or "all", optional
+        In place of those, the nodes that must all be connected: k-terminal or all-terminal
+        availability. With directed links, `source` must reach each of them.
     directed : bool, optional
         Whether a link leads only from its first node to its second. By default a list's do not,
         and a graph says so itself.
     nodes : mapping, optional
-        The blocks of the nodes that can fail, terminals included.
+        The blocks of the nodes that can fail, terminals included. A terminal must be up.
+
+    See Also
+    --------
+    bridge : The smallest network that is neither a series nor a parallel group.
 
     Examples
     --------
@@ -51,6 +61,10 @@ def network(
     >>> a, b, c = (sa.Component(name, availability=name) for name in "abc")
     >>> sa.network([("s", "x", a), ("x", "t", b), ("s", "t", c)], "s", "t").unavailability()
     (1 - c)*(1 - b*a)
+    >>> links = sa.Component("link", availability="p").copies(4)
+    >>> ring = [(k, (k + 1) % 4, link) for k, link in enumerate(links)]
+    >>> sa.network(ring, terminals="all").availability()
+    p**3*(4 - 3*p)
     """
     if not isinstance(nodes, Mapping | None):
         raise InputError("nodes must be a mapping from nodes to their blocks")
@@ -66,21 +80,31 @@ def network(
         if not failing and all(block is None for _, _, block in links):
             raise InputError('no edge or node of the graph has a "block" attribute')
     listed = _read_links(links, space)
-    ways = _ways(listed, bool(directed))
-    start, end = _find(space, source, "terminal"), _find(space, target, "terminal")
+    several = []
+    if terminals is not None:
+        several = _terminals(space, source, target, terminals, bool(directed))
+        ends = [_find(space, source, "source"), *several] if directed else several
+    elif any(x is None and x not in space for x in (source, target)):
+        raise InputError("a network needs a source and a target, or terminals")
+    else:
+        ends = [_find(space, source, "terminal"), _find(space, target, "terminal")]
     with located("nodes"):
         blocks = {_find(space, node, "node"): block_of(block) for node, block in failing.items()}
-    way = ALWAYS_UP if start == end else _connect(ways, start, end, blocks)
-    nodes_named = list(space)
+    named = list(space)
     mesh = Mesh(
-        [(nodes_named[u], nodes_named[v], x) for u, v, x in listed],
-        {nodes_named[node]: block for node, block in blocks.items()},
-        nodes_named[start],
-        nodes_named[end],
+        [(named[u], named[v], x) for u, v, x in listed],
+        {named[node]: block for node, block in blocks.items()},
+        named[ends[0]],
+        named[ends[-1]],
         bool(directed),
-        tuple(nodes_named),
+        tuple(named),
+        tuple(named[node] for node in several),
     )
-    whole = _in_series(blocks.get(start), way, blocks.get(end))
+    first, *others = dict.fromkeys(ends)
+    own = [blocks.pop(node, None) for node in (first, *others)]
+    paths = Paths(listed, blocks, vote, bool(directed))
+    way = _connection(paths, [first, *others]) if others else None
+    whole = paths.in_series(own[0], way, *own[1:])
     return from_block(Junction(VOTE, 1, (whole,), Appearance(mesh=mesh)))
 
 
@@ -117,64 +141,96 @@ def _read_links(links: Any, space: StateSpace) -> list[tuple[int, int, Block | N
     return [(u, v, block) for u, v, block in listed if u != v]
 
 
-def _ways(links: Iterable[tuple[int, int, Block | None]], directed: bool) -> _Ways:
-    ways: _Ways = defaultdict(dict)
+def _terminals(
+    space: StateSpace, source: Hashable, target: Hashable, terminals: Any, directed: bool
+) -> list[int]:
+    """List the terminals of a network that has a list of them, in the order given."""
+    if target is not None:
+        raise InputError("give a target or terminals, not both")
+    if directed and source is None:
+        raise InputError("with directed links, give the source that must reach the terminals")
+    if source is not None and not directed:
+        raise InputError("undirected links need no source; list it among the terminals")
+    if isinstance(terminals, str) and terminals == "all":
+        terminals = list(space)
+    if isinstance(terminals, str | Mapping) or not isinstance(terminals, Iterable):
+        raise InputError(f'terminals must be a list of nodes, or "all", not {show(terminals)}')
+    found = [_find(space, node, "terminal") for node in terminals]
+    if not found:
+        raise InputError("a network needs at least one terminal")
+    # A set has no order of its own, and the same call must give the same diagram.
+    return sorted(found) if isinstance(terminals, Set) else list(dict.fromkeys(found))
+
+
+def vote(needed: int, inputs: tuple[Block, ...]) -> Block:
+    """Make the block that is down when so many of some others are."""
+    if not inputs:
+        return ALWAYS_UP if needed else ALWAYS_DOWN
+    return Junction(VOTE, needed, inputs)
+
+
+def _connection(paths: Paths[Block], terminals: list[int]) -> Block:
+    """Make the block that is up when the first terminal reaches the others."""
+    paths.reduce(terminals)
+    links, nodes = paths.core(terminals)
+    if len(links) + len(nodes) <= _ELEMENTS_AS_GATES:
+        return paths.connecting(terminals)
+    parts = [] if paths.directed else list(_biconnected_parts(links, terminals))
+    if paths.directed or len(parts[0][0]) == len(links):
+        return _network_gate(links, nodes, terminals, paths.directed)
+    # A node that joins two parts is a terminal of both, so it must be up.
+    ways = [nodes.pop(v) for _, ends in parts for v in ends if v in nodes]
+    ways += [_connection(Paths(some, nodes, vote), ends) for some, ends in parts]
+    return paths.in_series(*ways)
+
+
+def _biconnected_parts(
+    links: list[_Link], terminals: list[int]
+) -> Iterator[tuple[list[_Link], list[int]]]:
+    """Split a network at the nodes that cut it, and yield the parts that lie between terminals.
+
+    Each comes with its own terminals: those in it, and the nodes that lead on to others.
+    """
+    near: defaultdict[int, list[tuple[int, Block]]] = defaultdict(list)
     for u, v, block in links:
-        ways[u][v] = _either(ways[u].get(v), block or ALWAYS_UP)
-        if not directed:
-            ways[v][u] = ways[u][v]
-    return ways
+        near[u].append((v, block))
+        near[v].append((u, block))
+    root, needed = terminals[0], set(terminals)
+    depth, lowest = {root: 0}, {root: 0}
+    met: list[_Link] = []
+    stack = [(root, iter(near[root]), 0)]
+    while stack:
+        u, rest, first_link = stack[-1]
+        for v, block in rest:
+            if v not in depth:
+                depth[v] = lowest[v] = len(stack)
+                stack.append((v, iter(near[v]), len(met)))
+                met.append((u, v, block))
+                break
+            if depth[v] < depth[u] - 1:
+                lowest[u] = min(lowest[u], depth[v])
+                met.append((u, v, block))
+        else:
+            stack.pop()
+            parent = stack[-1][0] if stack else root
+            lowest[parent] = min(lowest[parent], lowest[u])
+            if stack and lowest[u] >= depth[parent]:
+                part = met[first_link:]
+                del met[first_link:]
+                if ends := sorted(({x for link in part for x in link[:2]} & needed) - {parent}):
+                    needed.add(parent)
+                    yield part, [parent, *ends]
 
 
-def _in_series(*blocks: Block | None) -> Block:
-    inputs = tuple(block for block in blocks if block is not None and block is not ALWAYS_UP)
-    return inputs[0] if len(inputs) == 1 else Junction(VOTE, 1, inputs)
-
-
-def _either(first: Block | None, second: Block) -> Block:
-    return second if first is None else Junction(VOTE, 2, (first, second))
-
-
-def _connect(ways: _Ways, start: int, end: int, nodes: Mapping[int, Block]) -> Block:
-    sources: defaultdict[int, set[int]] = defaultdict(set)
-    for u, row in ways.items():
-        for v in row:
-            sources[v].add(u)
-    made = 0
-
-    def remove(v: int) -> set[int]:
-        nonlocal made
-        before, after = sources.pop(v, set()), ways.pop(v, {})
-        into = {u: ways[u].pop(v) for u in sorted(before)}
-        # Both directions of an undirected way share one gate, which keeps modules whole.
-        shared: dict[object, Block] = {}
-        for w, out_of in after.items():
-            sources[w].discard(v)
-            for u, way_in in into.items():
-                if u != w:
-                    key = frozenset((way_in, out_of)), ways[u].get(w)
-                    if key not in shared:
-                        shared[key] = _either(key[1], _in_series(way_in, nodes.get(v), out_of))
-                    ways[u][w] = shared[key]
-                    sources[w].add(u)
-        made += len(shared)
-        if made > _GATES_PER_COMPONENT * limits.COMPONENTS:
-            raise LimitError("the network is too densely meshed to solve exactly")
-        return before | after.keys()
-
-    # Dead ends and nodes in a row go first. The rest go in a sweep, to keep few in play.
-    queue = sorted(ways.keys() | sources.keys())
-    left = set(queue) - {start, end}
-    for v in queue:
-        if v in left and len(sources[v] | ways[v].keys()) <= 2:
-            left.remove(v)
-            queue += sorted(remove(v))
-    sweep, seen = [start], {start}
-    for v in sweep:
-        fresh = sorted((sources[v] | ways[v].keys()) - seen)
-        seen.update(fresh)
-        sweep += fresh
-    for v in sweep:
-        if v in left:
-            remove(v)
-    return ways[start].get(end, ALWAYS_DOWN)
+def _network_gate(
+    links: list[_Link], nodes: dict[int, Block], terminals: list[int], directed: bool
+) -> Block:
+    inputs = [*nodes.values()]
+    places: list[tuple[int, int, int | None]] = []
+    for u, v, block in links:
+        places.append((u, v, None if block is ALWAYS_UP else len(inputs)))
+        inputs += [block] * (block is not ALWAYS_UP)
+    graph = Graph(
+        tuple(places), tuple((v, k) for k, v in enumerate(nodes)), tuple(terminals), directed
+    )
+    return Junction(NETWORK, graph, tuple(inputs))

@@ -130,7 +130,7 @@ class _Differences:
                 known[pair] = down * known[high] + up * known[low]
             else:
                 stack += [pair, high, low]
-            if len(known) > limits.DECISION_NODES // 10:
+            if len(known) > limits.LISTED_NODES // 10:
                 raise LimitError(
                     "the failure frequency of this non-coherent structure is too large"
                 )

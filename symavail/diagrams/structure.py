@@ -14,7 +14,12 @@ from dataclasses import dataclass
 
 from symavail.caching import cached_property
 from symavail.diagrams.decision import DecisionDiagram
-from symavail.diagrams.gates import ALIAS, UNIT, VOTE, Gate
+from symavail.diagrams.gates import ALIAS, NETWORK, UNIT, VOTE, Gate
+from symavail.diagrams.paths import as_gates
+from symavail.diagrams.preprocessing import simplified
+
+# A smaller module is quick as it is, and its short form keeps the names of its gates.
+_GATES_WORTH_SIMPLIFYING = 30
 
 
 @dataclass(frozen=True)
@@ -44,22 +49,43 @@ class Structure:
     @cached_property
     def gates(self) -> list[Gate]:
         """The gates, rearranged so that more of them are modules."""
-        return _with_private_inputs_grouped(self._given)
+        gates = self._given
+        if networks := [index for index, gate in enumerate(gates) if gate.kind == NETWORK]:
+            independent = _independent_gates(gates)
+            whole = {
+                x for x in independent.intersection(networks) if _is_plain(gates[x], independent)
+            }
+            opened = [x for x in networks if x not in whole or gates[x].argument.directed]
+            gates = _with_networks_as_gates(gates, opened)
+        if len(gates) > _GATES_WORTH_SIMPLIFYING:
+            gates = _with_large_modules_simplified(gates)
+        return _with_private_inputs_grouped(gates)
+
+    def tree(self) -> list[Gate]:
+        """Return the gates as they were given, but for networks, which no fault tree knows."""
+        networks = [index for index, gate in enumerate(self._given) if gate.kind == NETWORK]
+        return _with_networks_as_gates(self._given, networks)
 
     @cached_property
     def modules(self) -> list[Module]:
         """The modules that the top depends on, units and aliases included, from the bottom up."""
         gates = self.gates
         independent = _independent_gates(gates)
-        modules = []
+        modules, is_meshed = [], any(gate.kind == NETWORK for gate in self._given)
         for index in sorted(independent):
-            inputs = gates[index].inputs
-            if len(set(inputs)) == len(inputs) and independent.issuperset(inputs):
-                modules.append(Module(index, inputs, None))
+            gate = gates[index]
+            if gate.kind == NETWORK:
+                from symavail.diagrams.frontier import network_diagram  # It imports NumPy.
+
+                places, diagram = network_diagram(gate.argument)
+                modules.append(Module(index, [gate.inputs[x] for x in places], diagram))
+            elif _is_plain(gate, independent):
+                modules.append(Module(index, gate.inputs, None))
             else:
                 from symavail.diagrams.compilation import compile_module  # It imports OxiDD.
 
-                modules.append(Module(index, *compile_module(gates, index, independent)))
+                inside = _inside(gates, index, independent)
+                modules.append(Module(index, *compile_module(gates, inside, is_meshed)))
         return modules
 
     def count_units(self) -> int:
@@ -75,6 +101,72 @@ class Structure:
         """Name how the structure is solved."""
         shared = any(module.diagram for module in self.modules)
         return ["independent blocks", *(["decision diagram"] if shared else [])]
+
+
+def _is_plain(gate: Gate, independent: set[int]) -> bool:
+    """Tell whether a gate's inputs are independent of each other."""
+    return len(set(gate.inputs)) == len(gate.inputs) and independent.issuperset(gate.inputs)
+
+
+def _inside(gates: list[Gate], top: int, independent: set[int]) -> list[int]:
+    """List the gates of a module from the bottom up, without the modules under it."""
+    inside, queue = {top}, [top]
+    for index in queue:
+        fresh = {source for source in gates[index].inputs if source not in independent} - inside
+        inside |= fresh
+        queue += fresh
+    return sorted(inside)
+
+
+def _with_large_modules_simplified(gates: list[Gate]) -> list[Gate]:
+    independent = _independent_gates(gates)
+    number: dict[int, int] = {}
+    result: list[Gate] = []
+
+    def add(gate: Gate) -> int:
+        result.append(gate)
+        return len(result) - 1
+
+    for top in sorted(independent):
+        own = {index: gates[index] for index in _inside(gates, top, independent)}
+        leaves = {x: number[x] for gate in own.values() for x in gate.inputs if x not in own}
+        houses = {x: gates[x] for x in leaves if gates[x].kind == VOTE and not gates[x].inputs}
+        first = len(result)
+        whole = (
+            simplified(houses | own, leaves, add) if len(own) > _GATES_WORTH_SIMPLIFYING else None
+        )
+        if whole is None:
+            for index, (kind, argument, inputs, name) in own.items():
+                argument = number[argument] if kind == ALIAS else argument
+                number[index] = add(Gate(kind, argument, tuple(number[x] for x in inputs), name))
+            continue
+        used = {whole, *(x for gate in result[first:] for x in gate.inputs)}
+        # What has turned out not to matter is still a part, with no importance.
+        idle = tuple(x for x in leaves.values() if x not in used)
+        never = [add(Gate(VOTE, len(idle) + 1, (*idle, add(Gate(VOTE, 1)))))] if idle else []
+        number[top] = add(Gate(VOTE, 1, (whole, *never), gates[top].name))
+    return result
+
+
+def _with_networks_as_gates(gates: list[Gate], networks: Sequence[int]) -> list[Gate]:
+    """Write some networks as series and parallel gates, whose inputs may depend on each other."""
+    number: list[int] = []
+    result: list[Gate] = []
+
+    def vote(needed: int, inputs: tuple[int, ...]) -> int:
+        result.append(Gate(VOTE, needed, inputs))
+        return len(result) - 1
+
+    chosen = set(networks)
+    for index, gate in enumerate(gates):
+        inputs = tuple(number[source] for source in gate.inputs)
+        if index in chosen:
+            vote(1, (as_gates(gate.argument, inputs, vote),))
+        else:
+            argument = number[gate.argument] if gate.kind == ALIAS else gate.argument
+            result.append(Gate(gate.kind, argument, inputs, gate.name))
+        number.append(len(result) - 1)
+    return result
 
 
 def _with_private_inputs_grouped(gates: list[Gate]) -> list[Gate]:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from textwrap import wrap
 
-from symavail.diagrams.blocks import Junction, Mesh, Unit
+from symavail.diagrams.blocks import Block, Junction, Mesh, Unit
 from symavail.diagrams.pictures.parts import Counter, Part
 from symavail.drawing.graphs import Arc, Vertex, laid_out
 from symavail.drawing.labels import name_lines, text_block
 from symavail.drawing.scene import BLACK, Box, Label, Scene, circle, line
+from symavail.typeset.text import in_math
 
 _WIRE, _GAP, _DOT = 8, 6, 1.8
 _NARROWEST, _WIDEST_ROW = 26, 440
@@ -117,6 +119,9 @@ def _centred(scene: Scene) -> Scene:
 
 def _network(part: Part, mesh: Mesh, counter: Counter) -> Iterator[Scene]:
     """Draw the terminals that can fail in series with the rest, which Graphviz lays out."""
+    if mesh.terminals:
+        yield _boxed(_captioned(_with_terminals(part, mesh, counter), mesh_purpose(mesh)))
+        return
     ends = dict.fromkeys((mesh.source, mesh.target))
     first, *last = (part.inner(mesh.nodes[x]) if x in mesh.nodes else None for x in ends)
     yield from _in_series(first, counter) if first else ()
@@ -125,18 +130,59 @@ def _network(part: Part, mesh: Mesh, counter: Counter) -> Iterator[Scene]:
         yield from _in_series(last[0], counter) if last[0] else ()
 
 
-def _meshed(part: Part, mesh: Mesh, counter: Counter) -> Scene:
+def mesh_purpose(mesh: Mesh) -> str:
+    """Say what a network must connect."""
+    ends = ", ".join(map(str, mesh.terminals or [mesh.target]))
+    ends = "all nodes" if mesh.terminals and set(mesh.terminals) == set(mesh.order) else ends
+    is_rooted = mesh.directed or not mesh.terminals
+    return f"from {mesh.source} to {ends}" if is_rooted else f"connecting {ends}"
+
+
+def _captioned(figure: Scene, caption: str) -> Scene:
+    text = text_block([in_math(line) for line in wrap(caption, max(int(figure.width) // 5, 24))])
+    width = max(figure.width, text.width)
+    scene = Scene(width, figure.height + _GAP + text.height)
+    scene.place(figure, (width - figure.width) / 2, 0)
+    scene.place(text, (width - text.width) / 2, figure.height + _GAP)
+    return scene
+
+
+def _with_terminals(part: Part, mesh: Mesh, counter: Counter) -> Scene:
+    """Draw a network of several terminals, which no wire can enter and leave. They are named."""
     order = _from_source(mesh)
-    vertices, arcs = [], []
-    for node in order:
-        if node in mesh.nodes and node not in (mesh.source, mesh.target):
-            inner = part.inner(mesh.nodes[node])
-            figure = _whole(inner, counter)
-            vertices.append(Vertex(figure if isinstance(inner.block, Unit) else _boxed(figure)))
-        else:
-            counter.add()
-            vertices.append(Vertex(Scene(4, 4, [circle(2, 2, _DOT, BLACK)]), is_round=True))
+    vertices = [_vertex(part, mesh.nodes.get(node), counter) for node in order]
+    for node in {mesh.source, *mesh.terminals}:
+        vertex = vertices[order[node]]
+        vertex.note = text_block(name_lines(str(node)))
+        if vertex.is_round:
+            vertex.figure = Scene(8, 8, [circle(4, 4, 2 * _DOT), circle(4, 4, _DOT, BLACK)])
+    return _linked(part, mesh, order, vertices, counter)[0]
+
+
+def _meshed(part: Part, mesh: Mesh, counter: Counter) -> Scene:
+    order, ends = _from_source(mesh), (mesh.source, mesh.target)
+    vertices = [_vertex(part, None if x in ends else mesh.nodes.get(x), counter) for x in order]
     vertices[0].rank, vertices[-1].rank = "source", "sink"
+    scene, centres = _linked(part, mesh, order, vertices, counter)
+    entry, (x, y) = centres[0], centres[len(order) - 1]
+    scene.port, scene.width = entry[1], scene.width + _WIRE
+    scene.add(line((0, entry[1]), entry), line((x, y), (scene.width, y), (scene.width, entry[1])))
+    return scene
+
+
+def _vertex(part: Part, block: Block | None, counter: Counter) -> Vertex:
+    if block is None:
+        counter.add()
+        return Vertex(Scene(4, 4, [circle(2, 2, _DOT, BLACK)]), is_round=True)
+    figure = _whole(inner := part.inner(block), counter)
+    return Vertex(figure if isinstance(inner.block, Unit) else _boxed(figure))
+
+
+def _linked(
+    part: Part, mesh: Mesh, order: dict[Hashable, int], vertices: list[Vertex], counter: Counter
+) -> tuple[Scene, Sequence[tuple[float, float]]]:
+    """Lay out the nodes with their links, and return the centres too."""
+    arcs = []
     for u, v, block in mesh.links:
         tail, head = (order[u], order[v]) if mesh.directed else sorted((order[u], order[v]))
         if block is not None:
@@ -146,11 +192,7 @@ def _meshed(part: Part, mesh: Mesh, counter: Counter) -> Scene:
         arcs.append(
             Arc(start[1], head, None, "arrow" if mesh.directed else "none", (start[0], "_"))
         )
-    scene, centres, _ = laid_out(vertices, arcs, ["LR"])
-    entry, (x, y) = centres[0], centres[len(order) - 1]
-    scene.port, scene.width = entry[1], scene.width + _WIRE
-    scene.add(line((0, entry[1]), entry), line((x, y), (scene.width, y), (scene.width, entry[1])))
-    return scene
+    return laid_out(vertices, arcs, ["LR"])[:2]
 
 
 def _from_source(mesh: Mesh) -> dict[Hashable, int]:
@@ -159,5 +201,6 @@ def _from_source(mesh: Mesh) -> dict[Hashable, int]:
     for node in order:
         near = (x for u, v, _ in mesh.links if node in (u, v) for x in (u, v))
         order += [x for x in dict.fromkeys(near) if x not in order and x != mesh.target]
-    apart = (x for link in mesh.links for x in link[:2] if x != mesh.target)
+    linked = (x for link in mesh.links for x in link[:2])
+    apart = (x for x in (*linked, *mesh.terminals) if x != mesh.target)
     return {x: k for k, x in enumerate(dict.fromkeys([*order, *apart, mesh.target]))}

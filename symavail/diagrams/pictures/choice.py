@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from symavail.diagrams.blocks import Block, Junction
 from symavail.diagrams.gates import VOTE
-from symavail.diagrams.pictures.block_diagram import block_diagram
+from symavail.diagrams.pictures.block_diagram import block_diagram, mesh_purpose
 from symavail.diagrams.pictures.fault_tree import FaultTree
 from symavail.diagrams.pictures.parts import Counter, Part, top_part
 from symavail.drawing.graphs import check_size
@@ -41,7 +41,7 @@ def _as_blocks(part: Part | None, counter: Counter, depth: int) -> list[str] | N
     head = {1: "parallel", size: "series"}.get(needed, f"{needed} of {size}")
     if mesh := block.look.mesh:
         check_size(0, len(mesh.links))
-        head, sign = f"network from {mesh.source} to {mesh.target}", "->" if mesh.directed else "--"
+        head, sign = f"network {mesh_purpose(mesh)}", "->" if mesh.directed else "--"
         inputs = [
             (f"{u} {sign} {v}", None if x is None else part.inner(x)) for u, v, x in mesh.links
         ]

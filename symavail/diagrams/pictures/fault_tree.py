@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from symavail.diagrams.blocks import Junction, Unit
-from symavail.diagrams.gates import NOT, VOTE, XOR
+from symavail.diagrams.blocks import Block, Junction, Unit
+from symavail.diagrams.gates import NETWORK, NOT, VOTE, XOR
+from symavail.diagrams.networks import vote
+from symavail.diagrams.paths import as_gates
 from symavail.diagrams.pictures.parts import Counter, Part
 from symavail.drawing.labels import name_lines, text_block
 from symavail.drawing.scene import WHITE, Box, Label, Path, Scene, Shape, circle, line
@@ -37,6 +39,7 @@ class FaultTree:
         self._top, self._counter = top, Counter()
         self._repeated: dict[Part, str] = {}
         self._seen: set[Part] = set()
+        self._networks: dict[Junction, Block] = {}
         self._visit(top)
 
     def scene(self) -> Scene:
@@ -50,8 +53,17 @@ class FaultTree:
             self._repeated.setdefault(part, f"G{len(self._repeated) + 1}")
             return
         self._seen.add(part)
-        for inner in filter(None, part.inputs()):
+        for inner in filter(None, self._inputs(part)):
             self._visit(inner)
+
+    def _inputs(self, part: Part) -> Iterator[Part | None]:
+        """List the inputs of a gate, with a network as the gates of its paths."""
+        for inner in part.inputs():
+            if inner and isinstance(block := inner.block, Junction) and block.kind == NETWORK:
+                if block not in self._networks:
+                    self._networks[block] = as_gates(block.argument, block.inputs, vote)
+                inner = inner.inner(self._networks[block])
+            yield inner
 
     def _name(self, part: Part) -> str:
         return part.name or self._repeated.get(part, "")
@@ -69,7 +81,7 @@ class FaultTree:
         if part in self._seen:
             return _column([_symbol([Path([(0, 0), (8, 13), (-8, 13)], fill=WHITE)], 15), name])
         self._seen.add(part)
-        inputs = list(part.inputs())
+        inputs = list(self._inputs(part))
         head = [_framed(name)] if name.shapes else []
         if len(inputs) == 1 and block.kind == VOTE and block.argument == 1:
             return _column([*head, self._hung(inputs[0])])

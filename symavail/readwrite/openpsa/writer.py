@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import sympy
 
 from symavail.diagrams.diagram import Diagram, flatten_diagram
-from symavail.diagrams.gates import NOT, UNIT, XOR, Gate
+from symavail.diagrams.gates import NOT, UNIT, XOR, Gate, under
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.values import Numbers
 from symavail.readwrite.names import identifier, printable, uniquify
@@ -44,7 +44,7 @@ def write_open_psa(diagram: Diagram, values: Numbers) -> str:
         SubElement(
             SubElement(root, "attributes"), "attribute", name="time-unit", value=diagram.time_unit
         )
-    _Tree(SubElement(root, "define-fault-tree", name="system"), events).write(flat.structure.gates)
+    _Tree(SubElement(root, "define-fault-tree", name="system"), events).write(flat.structure.tree())
     data = SubElement(root, "model-data")
     for original, name, model in zip(flat.names, events, models, strict=True):
         event = _define(data, "basic-event", name, original)
@@ -87,11 +87,12 @@ class _Tree:
 
     def write(self, gates: list[Gate]) -> None:
         """Define the gates, of which the last is the top."""
-        made: list[_Reference] = []
-        for gate in gates:
-            made.append(self._gate(gate, [made[source] for source in gate.inputs]))
+        made: dict[int, _Reference] = {}
+        for index in under(gates, len(gates) - 1):
+            made[index] = self._gate(gates[index], [made[x] for x in gates[index].inputs])
         top = Element("define-gate", name=self._top)
-        SubElement(top, made[-1][0], name=made[-1][1])
+        kind, name = made[len(gates) - 1]
+        SubElement(top, kind, name=name)
         self._parent.insert(0, top)
 
     def _gate(self, gate: Gate, inputs: list[_Reference]) -> _Reference:

@@ -1,0 +1,133 @@
+"""The paths through a network as series and parallel gates, by removing one node at a time.
+
+Removing node v gives each pair of its neighbours a further way between them: through v. Afterwards,
+v is reached if one of those neighbours is, and the way from there works. This is Gaussian
+elimination in Boolean algebra, so it makes few gates, however the links depend on each other.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Generic, TypeVar
+
+from symavail import limits
+from symavail.diagrams.gates import Graph
+from symavail.errors import LimitError
+
+_Way = TypeVar("_Way", bound=Hashable)
+_GATES_PER_COMPONENT = 2
+
+
+def as_gates(
+    graph: Graph, inputs: Sequence[_Way], vote: Callable[[int, tuple[_Way, ...]], _Way]
+) -> _Way:
+    """Write the gate of a network as votes."""
+    links = [(u, v, None if x is None else inputs[x]) for u, v, x in graph.links]
+    nodes = {node: inputs[x] for node, x in graph.nodes}
+    return Paths(links, nodes, vote, graph.directed).connecting(graph.terminals)
+
+
+class Paths(Generic[_Way]):
+    """The ways between the nodes that are left. `nodes` has those that can fail, but no terminal.
+
+    ``vote(k, inputs)`` makes the gate that is down when k of its inputs are.
+    """
+
+    def __init__(
+        self,
+        links: Iterable[tuple[int, int, _Way | None]],
+        nodes: Mapping[int, _Way],
+        vote: Callable[[int, tuple[_Way, ...]], _Way],
+        directed: bool = False,
+    ) -> None:
+        self._nodes, self._vote, self._up, self._made = nodes, vote, vote(1, ()), 0
+        self.directed = directed
+        self._ways: defaultdict[int, dict[int, _Way]] = defaultdict(dict)
+        self._sources: defaultdict[int, set[int]] = defaultdict(set)
+        for u, v, link in links:
+            way = self._either(self._ways[u].get(v), self._up if link is None else link)
+            for tail, head in [(u, v)] if directed else [(u, v), (v, u)]:
+                self._ways[tail][head] = way
+                self._sources[head].add(tail)
+
+    def in_series(self, *ways: _Way | None) -> _Way:
+        """Join some ways, of which None never fails."""
+        inputs = tuple(way for way in ways if way is not None and way != self._up)
+        return inputs[0] if len(inputs) == 1 else self._vote(1, inputs) if inputs else self._up
+
+    def reduce(self, terminals: Sequence[int]) -> None:
+        """Remove the dead ends and the nodes in a row."""
+        queue = sorted(self._ways.keys() | self._sources.keys())
+        left = set(queue).difference(terminals)
+        for v in queue:
+            if v in left and len(near := self._neighbours(v)) <= 2:
+                left.remove(v)
+                self._remove(v)
+                queue += sorted(near)
+
+    def core(self, terminals: Sequence[int]) -> tuple[list[tuple[int, int, _Way]], dict[int, _Way]]:
+        """Return the links and failing nodes around the terminals, if those can meet."""
+        sweep = self._sweep(terminals[0])
+        if not set(sweep).issuperset(terminals):
+            return [], {}
+        links = [
+            (u, v, way) for u in sweep for v, way in self._ways[u].items() if u < v or self.directed
+        ]
+        return links, {v: self._nodes[v] for v in sweep if v in self._nodes}
+
+    def connecting(self, terminals: Sequence[int]) -> _Way:
+        """Make the gate that is up when the first terminal reaches all the others."""
+        start, *ends = terminals
+        # A sweep keeps few nodes in play. The terminal that it meets last stays until the end.
+        wanted, sweep = set(ends), self._sweep(start)[1:]
+        if not wanted.issubset(sweep):
+            return self._vote(0, ())
+        last = next(v for v in reversed(sweep) if v in wanted)
+        removed = [(v, self._remove(v)) for v in [*(x for x in sweep if x != last), last]]
+        needed = set(wanted)
+        for v, into in removed:
+            if v in needed:
+                needed.update(into)
+        reached = {start: self._up}
+        for v, into in reversed(removed):
+            if v in needed:
+                ways = tuple(self.in_series(reached[u], way) for u, way in into.items())
+                any_way = ways[0] if len(ways) == 1 else self._vote(len(ways), ways)
+                reached[v] = self.in_series(any_way, self._nodes.get(v))
+        return self.in_series(*(reached[v] for v in ends))
+
+    def _either(self, first: _Way | None, second: _Way) -> _Way:
+        return second if first is None else self._vote(2, (first, second))
+
+    def _neighbours(self, v: int) -> set[int]:
+        return self._sources[v] | self._ways[v].keys()
+
+    def _sweep(self, start: int) -> list[int]:
+        sweep, seen = [start], {start}
+        for v in sweep:
+            fresh = sorted(self._neighbours(v) - seen)
+            seen.update(fresh)
+            sweep += fresh
+        return sweep
+
+    def _remove(self, v: int) -> dict[int, _Way]:
+        """Lead the ways through a node around it, and return those that led into it."""
+        ways, sources = self._ways, self._sources
+        into = {u: ways[u].pop(v) for u in sorted(sources.pop(v, ()))}
+        # Both directions of an undirected way share one gate, which keeps modules whole.
+        shared: dict[object, _Way] = {}
+        for w, out_of in ways.pop(v, {}).items():
+            sources[w].discard(v)
+            for u, way_in in into.items():
+                if u != w:
+                    key = frozenset((way_in, out_of)), ways[u].get(w)
+                    if key not in shared:
+                        through = self.in_series(way_in, self._nodes.get(v), out_of)
+                        shared[key] = self._either(key[1], through)
+                    ways[u][w] = shared[key]
+                    sources[w].add(u)
+        self._made += len(shared)
+        if self._made > _GATES_PER_COMPONENT * limits.COMPONENTS:
+            raise LimitError("the network is too densely meshed to solve exactly")
+        return into
