@@ -9,13 +9,18 @@ import sympy
 
 from symavail import limits
 from symavail.algebra import growth
+from symavail.algebra.circuit import variable
 from symavail.algebra.numbers import from_decimal
-from symavail.diagrams.diagram import Component
+from symavail.diagrams.behaviours import Given
+from symavail.diagrams.blocks import Origin, Unit
+from symavail.diagrams.diagram import Component, Diagram, from_block
 from symavail.diagrams.time_models import CHANCES, MODELS, TimeModels, pace_of, roles_of
 from symavail.distributions import Weibull
 from symavail.distributions.table import TIME
 from symavail.errors import LimitError, located, shorten
 from symavail.expressions.arithmetic import check_real
+from symavail.formula.formula import from_circuit
+from symavail.formula.values import Scope
 from symavail.readwrite.openpsa.names import (
     Definition,
     Definitions,
@@ -85,12 +90,15 @@ class Values:
         self._models = TimeModels(self._defaults)
         self.with_probability, self.defaults = self._models.with_probability, self._models.defaults
 
-    def component(self, name: str, element: Element | None, path: str) -> Component:
+    def component(self, name: str, element: Element | None, path: str) -> Diagram:
         """Make the component whose chance of being down is an expression, or an open parameter."""
         if element is None:
             return Component(name, unavailability=self._symbol(name, None))
         if element.tag not in MODELS:
             chance = self.probability(name, element, path)
+            default = self._defaults.get(chance)
+            if default is not None and default.is_Rational and 0 < default.p < default.q:
+                return _with_fixed_probability(name, chance, default)
         else:
             used, dimension = self._operands(element, path, 0, name)
             self._units.check_probability(element, dimension)
@@ -133,9 +141,8 @@ class Values:
         while name in self._taken or name == "t":  # In a measure, t is the mission time.
             name += "_"
         self._taken.add(name)
-        sign = (
-            "positive" if default is None or default > 0 else "real" if default else "nonnegative"
-        )
+        size = 1 if default is None else default.p if default.is_Rational else default
+        sign = "positive" if size > 0 else "real" if size else "nonnegative"
         symbol = sympy.Symbol(name, **{sign: True})
         if default is not None:
             self._defaults[symbol] = default
@@ -194,6 +201,14 @@ class Values:
             growth.check_size(value)
             check_real(value)
         return value
+
+
+def _with_fixed_probability(name: str, symbol: sympy.Symbol, default: sympy.Expr) -> Diagram:
+    """Make the commonest event, of which a tree has thousands, without `Component`'s checks."""
+    probability = from_circuit(variable(symbol), Scope((symbol,), {symbol: default}))
+    behaviour = Given(name, probability, False, None)
+    behaviour.origin = Origin("component", {"unavailability": probability})
+    return from_block(Unit(name, behaviour))
 
 
 def _number(element: Element) -> sympy.Expr:
