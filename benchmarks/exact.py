@@ -1,25 +1,40 @@
-"""From a PRISM file to an exact fraction, beside Storm: ``python exact.py FOLDER``.
+"""From a PRISM file to a fraction or a closed form, beside Storm.
 
-FOLDER holds cluster.prism, embedded.prism and tandem.prism. It needs Linux and stormpy.
+Run ``python exact.py FOLDER``. FOLDER holds cluster.prism, embedded.prism and tandem.prism.
+It needs Linux and stormpy.
 """
 
 import json
+import re
 import sys
+import tempfile
 from fractions import Fraction
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
+import sympy
 from harness import Result, peak_megabytes, processor_time, run, shown
 from tabulate import tabulate
 
 import symavail as sa
 
-SECONDS = 60
+SECONDS = 30
 CASES = {
     "cluster": ("N", (2, 4, 8), 'S=? [ "premium" ]'),
     "embedded": ("MAX_COUNT", (2, 5, 8), 'R{"up"}=? [ F "down" ]'),
     "tandem": ("c", (7, 15, 31), 'R{"customers"}=? [ S ]'),
 }
+CLOSED_FORMS = [
+    (7, "lambda"),
+    (10, "lambda"),
+    (15, "lambda"),
+    (15, "kappa"),
+    (7, "lambda,kappa"),
+    (9, "lambda,kappa"),
+]
+POINT = {"lambda": "7/3", "kappa": "11/5"}
 
 
 def case(subject: str) -> tuple[str, str, int, str]:
@@ -34,10 +49,17 @@ def digest(value: object) -> str:
     return sha256(str(Fraction(str(value))).encode()).hexdigest()
 
 
+def warm_up(file: str) -> None:
+    """Import the reader, its grammar and the solvers, on another model than the one to be timed."""
+    other, constants = ("embedded", {"MAX_COUNT": 1}) if "tandem" in file else ("tandem", {"c": 40})
+    sa.load(Path(file).with_stem(other), constants=constants).query("P=? [ F false ]").exact()
+    sa.library.load("two-state").query('S=? [ "up" ]', method="sparse").exact()
+
+
 def ours(subject: str) -> Result:
     """Solve exactly, after importing what that needs."""
     file, constant, size, text = case(subject)
-    sa.library.load("two-state").query('S=? [ "up" ]', method="sparse").exact()
+    warm_up(file)
     seconds, (chain, value) = processor_time(
         lambda: (model := sa.load(file, constants={constant: size}), model.query(text).exact())
     )
@@ -68,57 +90,74 @@ def storm(subject: str, eliminate: bool = False) -> Result:
     return {"seconds": seconds, "value": digest(value)}
 
 
-def ranking(subject: str) -> Result:
-    """Prove 12 digits of the chance of less than premium service, and rank the parameters."""
-    file, constant, size, _ = case(subject)
-
-    def work() -> object:
-        formula = sa.load(file, constants={constant: size}).query('S=? [ !"premium" ]')
-        return formula.evaluate(digits=12), sa.rank(formula, digits=12)[0].parameter
-
-    seconds, value = processor_time(work)
-    return {"seconds": seconds, "value": str(value)}
+def tandem_in_symbols(subject: str) -> tuple[str, list[str]]:
+    """Read FOLDER/SIZE/SYMBOLS as the text of tandem.prism with those rates left open."""
+    path = Path(subject)
+    text, symbols = (path.parents[1] / "tandem.prism").read_text(), path.name.split(",")
+    for symbol in symbols:
+        text = re.sub(rf"const double {symbol} *=[^;]*;", f"const double {symbol};", text)
+    return text.replace("const int c;", f"const int c = {path.parent.name};"), symbols
 
 
-TASKS = {"ours": ours, "storm": storm, "elimination": lambda x: storm(x, True), "ranking": ranking}
+def closed_form(subject: str, by_storm: bool = False) -> Result:
+    """Derive the mean number of customers, and evaluate that at one point."""
+    text, symbols = tandem_in_symbols(subject)
+    warm_up(str(Path(subject).parents[1] / "cluster.prism"))
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "tandem.prism")).write_text(text)
+        if not by_storm:
+            seconds, (chain, form) = processor_time(
+                lambda: (x := sa.load(file, symbolic=symbols), x.query(CASES["tandem"][2]).expr)
+            )
+            value = form.xreplace({x: sympy.Rational(POINT[x.name]) for x in form.free_symbols})
+            return {"seconds": seconds, "states": len(chain.states), "value": digest(value)}
+        import stormpy
+
+        def work() -> Any:
+            program = stormpy.parse_prism_program(str(file), prism_compatibility=True)
+            properties = stormpy.parse_properties(CASES["tandem"][2], program)
+            model = stormpy.build_model[stormpy.RationalFunction](program, properties)
+            return stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0])
+
+        seconds, function = processor_time(work)
+    variables = function.gather_variables()
+    point = {x: stormpy.RationalFunctionCoefficient(POINT[x.name]) for x in variables}
+    return {"seconds": seconds, "value": digest(function.evaluate(point))}
+
+
+TASKS = {"ours": ours, "storm": storm, "elimination": partial(storm, eliminate=True)}
+TASKS |= {"closed form": closed_form, "storm's closed form": partial(closed_form, by_storm=True)}
+
+
+def row(name: str, subject: Path, tasks: list[str]) -> list[str]:
+    """Compare with the quickest of Storm's runs, each capped at the time of those before."""
+    own, peers, limit = run(tasks[0], subject, 2 * SECONDS, 1, script=__file__), [], float(SECONDS)
+    for task in tasks[1:]:
+        peers.append(peer := run(task, subject, limit, 1, script=__file__))
+        assert peer.get("value", own["value"]) == own["value"], name
+        limit = min(limit, peer.get("seconds", SECONDS))
+    best = min(peers, key=lambda x: x.get("seconds", SECONDS))
+    ratio = f"{'' if 'seconds' in best else '< '}{own['seconds'] / limit:.2g}"
+    return [name, f"{own['states']:,}", shown(own), shown(best), ratio, own["megabytes"]]
 
 
 def main(folder: Path) -> None:
     """Print the table."""
-    rows = []
-    for name, (constant, sizes, _) in CASES.items():
-        for size in sizes:
-            own, *peers = (
-                run(task, folder / name / str(size), SECONDS, 1, script=__file__)
-                for task in ("ours", "storm", "elimination")
-            )
-            assert all(x.get("value", own["value"]) == own["value"] for x in peers), (name, size)
-            best = min(peers, key=lambda x: x.get("seconds", SECONDS))
-            ratio = f"{own['seconds'] / best.get('seconds', SECONDS):.2g}"
-            ratio = ratio if "seconds" in best else f"< {ratio}"
-            rows.append(
-                [
-                    f"{name}, {constant}={size}",
-                    f"{own['states']:,}",
-                    shown(own),
-                    shown(best),
-                    ratio,
-                    own["megabytes"],
-                ]
-            )
-    print(
-        tabulate(
-            rows,
-            ["Model", "States", "symavail", "Storm", "Ratio", "MB"],
-            "github",
-            disable_numparse=True,
+    rows = [
+        row(
+            f"{name}, {constant}={size}",
+            folder / name / str(size),
+            ["ours", "storm", "elimination"],
         )
-    )
-    for size in (16, 64):
-        print(
-            f"cluster, N={size}:",
-            run("ranking", folder / "cluster" / str(size), 600, 1, script=__file__),
-        )
+        for name, (constant, sizes, _) in CASES.items()
+        for size in sizes
+    ]
+    rows += [
+        row(f"tandem, c={size}, in {names}", folder / str(size) / names, [*TASKS][-2:])
+        for size, names in CLOSED_FORMS
+    ]
+    headers = ["Model", "States", "symavail", "Storm", "Ratio", "MB"]
+    print(tabulate(rows, headers, "github", disable_numparse=True))
 
 
 if __name__ == "__main__":
