@@ -20,7 +20,7 @@ from symavail.interrupts import interruptibly
 
 _MOST_DENSE_STATES = 20_000
 _FEWEST_DENSE_STATES = 1_000
-_QUICK = 1e7  # operations
+_QUICK = 2e8  # operations
 _LEAST_SHARE = 1 / 50  # of the states, that is worth eliminating together
 
 

@@ -84,6 +84,7 @@ class Solution:
                     occupancy = _tilted(occupancy, self.integral)
                     if is_whole or occupancy.excess() < 0:
                         return occupancy
+                del occupancy  # Its factors are large.
             # What is lost tends to fall exponentially with the number of states.
             growth = 1.1 + excess / (earlier - excess) / 2 if earlier > excess > 0 else 2
             size, earlier = int(size * min(growth, 2)), excess if growth >= 2 else math.nan
