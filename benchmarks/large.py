@@ -203,7 +203,8 @@ def difference(name: str, own: Result, peer: Result) -> str:
         return "not checked"
     gap = abs(peer.get("value", own["value"]) / own["value"] - 1)
     # Storm does not explore on from the states at which a property's path ends.
-    if own["states"] < peer["states"] or not gap < AGREEMENT:
+    is_whole = " F" not in ALL[name].property
+    if (is_whole and own["states"] != peer["states"]) or not gap < AGREEMENT:
         raise SystemExit(f"the tools disagree on {name}: {own} and {peer}")
     return f"{gap:.0e}" if "value" in peer else "not checked"
 
