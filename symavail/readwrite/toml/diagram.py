@@ -64,7 +64,7 @@ _KEYS = {
     **dict.fromkeys(_VOTES, ("of", "copies", "k")),
     "not": ("of",),
     "house": ("occurs",),
-    "network": ("links", "source", "target", "directed", "nodes", "order"),
+    "network": ("links", "source", "target", "terminals", "directed", "nodes", "order"),
     "standby": ("of", "spares", "active", "repairers", "standby_rate", "switch", "uses"),
     "common_cause": ("of", "members", "model", "factors", "names", "uses"),
     "cause": ("of",),
@@ -269,9 +269,15 @@ class _Reader:
             for row in require(table, "links", 'links = [["s", "t", "cable"]]')
         ]
         nodes = {node: self._find(name) for node, name in table.get("nodes", {}).items()}
-        source, target = (str(require(table, x, f'{x} = "s"')) for x in ("source", "target"))
+        terminals = table.get("terminals")
+        if terminals not in (None, "all"):
+            terminals = list(map(str, expect(terminals, list, 'terminals, unless it is "all",')))
+        source, target = (
+            str(require(table, x, f'{x} = "s"')) if terminals is None or x in table else None
+            for x in ("source", "target")
+        )
         directed = expect(table.get("directed", False), bool, "directed")
-        return network(links, source, target, directed=directed, nodes=nodes)
+        return network(links, source, target, terminals=terminals, directed=directed, nodes=nodes)
 
 
 def _name(key: str, table: Table) -> str:

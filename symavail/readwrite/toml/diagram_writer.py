@@ -167,7 +167,13 @@ class DiagramWriter:
             for u, v, x in mesh.links
         ]
         table: Table = {"type": "network", "links": links}
-        table |= {"source": names[mesh.source], "target": names[mesh.target]}
+        if mesh.directed or not mesh.terminals:
+            table["source"] = names[mesh.source]
+        if mesh.terminals:
+            are_all = mesh.terminals == mesh.order
+            table["terminals"] = "all" if are_all else [names[x] for x in mesh.terminals]
+        else:
+            table["target"] = names[mesh.target]
         if list(dict.fromkeys(x for link in links for x in link[:2])) != list(names.values()):
             table["order"] = list(names.values())
         nodes = {names[node]: self._key((x, renamings)) for node, x in mesh.nodes.items()}
