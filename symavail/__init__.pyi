@@ -62,6 +62,7 @@ from .errors import UndefinedError as UndefinedError
 from .expressions.symbols import parameters as parameters
 from .formula.formula import Formula as Formula
 from .formula.simplify.short_form import ShortForm as ShortForm
+from .markov.birth_death import BirthDeath as BirthDeath
 from .markov.chain import MarkovChain as MarkovChain
 from .markov.composition import compose as compose
 from .markov.probabilities import StateProbabilities as StateProbabilities

@@ -18,6 +18,7 @@ DOWNTIME_STATES: Final = 20_000
 LEVEL_STATES: Final = 3_000_000
 FARM_SERVERS: Final = 100_000
 
+SIZE: Final = 10_000_000
 COMPONENTS: Final = 250_000
 DECISION_NODES: Final = 16_000_000
 LISTED_NODES: Final = 4_000_000  # of a decision diagram that is made node by node

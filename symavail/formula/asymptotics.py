@@ -27,6 +27,7 @@ from symavail.caching import cached_property
 from symavail.errors import ExpansionError, InputError, UndefinedError
 from symavail.formula.expansion import Terms, closed_form
 from symavail.formula.guards import guards_in, substitute
+from symavail.formula.orders import terms_in_sizes
 
 _CANCELLING_TERMS = 8
 _SECONDS_TO_SEE_A_ZERO = 0.5
@@ -67,6 +68,8 @@ class _Series(Terms):
 
 
 def _terms(root: Node, small: Sequence[sympy.Symbol], order: int | None) -> list[Node]:
+    if (in_sizes := terms_in_sizes(root, small, order, _terms)) is not None:
+        return in_sizes
     [circuit] = build([root])
     if sympy.oo in Program([circuit]).calls:
         return _from_closed_form(root, small, order)

@@ -24,6 +24,7 @@ from symavail.readwrite.toml.file import (
     table_in,
 )
 from symavail.readwrite.toml.output import Output
+from symavail.readwrite.toml.sizes import sizes_in
 
 # tomli-w gives every item a line of its own. A string never holds a line end.
 _INNERMOST_ARRAY = re.compile(r"\[\n(( +)[^ \[\]\n].*\n(?:\2[^ \[\]\n].*\n)*+) *\]")
@@ -43,7 +44,7 @@ def read_toml(text: str, options: Options, open_file: Callable[[str], Model] | N
     for name, keys in getattr(section, "STRAY_KEYS", {}).items():
         for key in (x for x in keys if x in table_in(document, name) and x not in document):
             raise misplaced_key_error(key, name)
-    parameters = Parameters(document, open_file)
+    parameters = Parameters(document, open_file, sizes_in(document, options))
     uses = {"uses": list(parameters.declared)} if parameters.has_symbols else {}
     model: Model = section.read(document | uses, parameters, options)
     if "description" in document:

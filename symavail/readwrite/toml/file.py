@@ -115,19 +115,29 @@ class Parameters:
     """The ``[parameters]`` table. A number is a default; an expression in others is a shorthand.
 
     A file with a table ``[symbols]`` has `declared` its parameters, with their order and their
-    assumptions. In such a file a plain number stays a number.
+    assumptions. In such a file a plain number stays a number. `sizes` are the parameters that are
+    whole numbers, each with the constant that replaces it, or None.
     """
 
-    def __init__(self, document: Table, open_file: Callable[[str], Any] | None = None) -> None:
-        table, self.open_file = table_in(document, "parameters"), open_file
+    def __init__(
+        self,
+        document: Table,
+        open_file: Callable[[str], Any] | None = None,
+        sizes: Mapping[str, sympy.Expr | None] | None = None,
+    ) -> None:
+        fixed = {name: x for name, x in (sizes or {}).items() if x is not None}
+        table = {
+            name: x for name, x in table_in(document, "parameters").items() if name not in fixed
+        }
+        self.open_file = open_file
         with located("time_unit"):
             self.time_unit = units.time_unit_named(document.get("time_unit"))
         if isinstance(stray := table.get("time_unit"), str) and units.unit_named(stray):
             raise misplaced_key_error("time_unit", "parameters")
         self.table, self.has_symbols = table, "symbols" in document
-        self.declared = {
-            name: _declare_symbol(name, x) for name, x in table_in(document, "symbols").items()
-        }
+        stated = table_in(document, "symbols")
+        stated = stated | {x: "positive integer" for x in sizes or () if x not in stated}
+        self.declared = {x: _declare_symbol(x, stated[x]) for x in stated if x not in fixed}
         self._positions = {name: position for position, name in enumerate(self.declared)}
         self._uses: dict[str, str] = {}
         given = {name: self._read_entry(name, value) for name, value in table.items()}
@@ -139,7 +149,7 @@ class Parameters:
         self._names = Namespace([*self.declared.values(), *self.defaults])
         for name in self.declared.keys() & given.keys() - numbers.keys():
             raise InputError(f"{name!r} is a shorthand, so it cannot stand under [symbols]")
-        self._shorthands: dict[str, sympy.Expr] = {}
+        self._shorthands: dict[str, sympy.Expr] = fixed
         self._reserved: set[str] = set()
         self._read: dict[str, sympy.Expr] = {}
         uses = {name: {x.name for x in value.free_symbols} for name, value in given.items()}
@@ -203,7 +213,7 @@ class Parameters:
     def arrange(self, scope: Scope, table: Table) -> Scope:
         """Give a new model the parameters that its table lists, or its own in the file's order."""
         if "uses" in table:
-            names = names_in(table["uses"], "uses")
+            names = [x for x in names_in(table["uses"], "uses") if x not in self._shorthands]
             for name in set(names) - self.declared.keys():
                 raise unknown("symbol", name, self.declared)
             symbols = [*map(self.declared.__getitem__, names), *scope.symbols]
