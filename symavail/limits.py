@@ -25,6 +25,7 @@ LISTED_NODES: Final = 4_000_000  # of a decision diagram that is made node by no
 DECISION_VARIABLES: Final = 20_000
 MTTF_TERMS: Final = 100_000
 COMMON_CAUSE_EVENTS: Final = 5_000
+SAFETY_STATES: Final = 500
 PHASES: Final = 100
 TIME_PIECES: Final = 20_000
 

@@ -37,7 +37,7 @@ Form = Literal["auto", "closed", "steps"]
 SHOWN_SYMBOLS = 400
 _OPERATIONS_PER_SYMBOL, _FEW_PARAMETERS = 15, 12
 _OPERATIONS_TO_APPROXIMATE, _NAMES_LISTED = 25_000, 4
-_HAS_A_LEADING_TERM = ("A", "U", "MTTF", "f", "MUT")
+_HAS_A_LEADING_TERM = ("A", "U", "MTTF", "f", "MUT", "PFD", "PFH")
 
 
 def short_form(

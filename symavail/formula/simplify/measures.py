@@ -14,6 +14,10 @@ _LETTERS = {
     "mean up time": "MUT",
     "mean down time": "MDT",
     "mttf": "MTTF",
+    "pfdavg": "PFD",
+    "pfh": "PFH",
+    "pfdavg by iec 61508": "PFD",
+    "pfh by iec 61508": "PFH",
     "formula": "Y",
 }
 _NEAR_ONE = ("availability", "interval availability", "reliability")
@@ -58,7 +62,7 @@ class Subject(NamedTuple):
     @property
     def is_rare(self) -> bool:
         """Whether it is a measure of failure, and so small."""
-        return self.plain_name.startswith(("unavailability", "probability of", "failure frequency"))
+        return self.plain_name.startswith(("unavailability", "probability of", "failure frequency", "pfd", "pfh"))
 
     @property
     def is_near_one(self) -> bool:
