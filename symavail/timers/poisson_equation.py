@@ -6,7 +6,7 @@ g at all, the true mean differs from g by an average of the residuals (b + Ph �
 
 So h and g are improved in doubles, by GMRES, until the residuals are small. P is never formed: a
 product with it is a sum over the jumps of the uniformised subordinated chain. The same process
-with exponential timers is the preconditioner. The residuals are found in long integers.
+with exponential timers is the preconditioner. The residuals are found by `power_series`.
 """
 
 from __future__ import annotations
@@ -23,17 +23,16 @@ from symavail.algebra.doubles import Array
 from symavail.algebra.time_integrals import DECAY, STEP, enclose_integral, factors_in
 from symavail.errors import LimitError
 from symavail.solvers.numeric.problem import Form, slope_of, value_of
+from symavail.timers.power_series import Balls, Pattern, balls, norm, power_of_two, power_series
 
 if TYPE_CHECKING:
     from symavail.timers.sparse import Ending, Question, Structure
 
-Balls = Any
-"""A NumPy array of `arb`."""
-
 _Earned = dict[int | None, Balls]
 
 _SPARE_BITS = 110
-_MOST_WORK, _MOST_QUADRATURES, _MOST_BITS = 3e9, 400, 3_500
+_MOST_WORK, _MOST_QUADRATURES, _MOST_BITS = 6e10, 400, 3_500
+_EXACTLY, _GAIN_OF_A_STEP = arb(0), 2.0**-54
 _RESTART, _RESULTS_KEPT = 120, 8
 
 
@@ -53,31 +52,6 @@ def enclose(question: Question, arguments: Sequence[arb]) -> arb:
     return equation.answer(question)
 
 
-class _Matrix:
-    """A sparse matrix, whose entries are balls that are numbered by `kinds`."""
-
-    def __init__(self, shape: tuple[int, int], entries: Sequence[tuple[int, int, int]]) -> None:
-        self.shape = shape
-        self.rows, self.columns, self.kinds = np.array(sorted(entries), np.int64).reshape(-1, 3).T
-        self._filled, self._starts = np.unique(self.rows, return_index=True)
-
-    def doubles(self, values: Balls) -> Any:
-        entries = values.astype(float)[self.kinds]
-        return csr_array((entries, (self.rows, self.columns)), shape=self.shape)
-
-    def times(self, values: Any, vector: Any) -> Any:
-        """Multiply a vector of Python numbers, given the value of each kind."""
-        return self.row_sums(values[self.kinds] * vector[self.columns])
-
-    def row_sums(self, entries: Any) -> Any:
-        if len(self._filled) == self.shape[0]:
-            return np.add.reduceat(entries, self._starts)
-        sums = np.zeros(self.shape[0], object)
-        if len(entries):
-            sums[self._filled] = np.add.reduceat(entries, self._starts)
-        return sums
-
-
 class _Group:
     """The `states` in which the same timers run, with their subordinated chain."""
 
@@ -88,11 +62,11 @@ class _Group:
         place, size = {state: n for n, state in enumerate(states)}, len(states)
         moves = [x for x in structure.moves if x[0] in place and not (x[4] and x[0] == x[1])]
         shape = size, len(structure.running)
-        self.inner = _Matrix(
+        self.inner = Pattern(
             (size, size), [(place[i], place[j], x) for i, j, x, _, k in moves if k]
         )
         self.onward = {
-            timer: _Matrix(
+            timer: Pattern(
                 shape, [(place[i], j, x) for i, j, x, own, k in moves if own == timer and not k]
             )
             for timer in (None, *(x.timer for x in endings))
@@ -104,6 +78,7 @@ class _Group:
             self.mean = sum((self._moment(x, 1, arb(0)) for x in endings), arb(0))
             self.rate = max(1 / self.mean.lower(), *(arb(x).upper() for x in self.exits)).upper()
             self._weigh()
+            self._step = self._uniformised(None)
             stays = 1 - self.exits.astype(float) / float(self.rate)
             self._jumps = self.inner.doubles(self.values / self.rate) + diags_array(stays)
         self.doubles = {timer: x.doubles(self.values) for timer, x in self.onward.items()}
@@ -127,26 +102,37 @@ class _Group:
             found += columns @ weight
         return found
 
-    def earned(self, inputs: _Earned) -> Balls:
+    def times(self) -> Balls:
+        """Enclose the mean time from each start to the next. Doubles do, as all is positive."""
+        if not self.endings:
+            return 1 / self.exits
+        terms = len(self._rough[None]) * (int(np.bincount(self.inner.rows, minlength=1).max()) + 8)
+        left = sum(self.weights[None][len(self._rough[None]) :], self._tails[1][0])
+        error = self.mean * terms * 2.0**-50 + abs(left) + sum(x.rad() for x in self.weights[None])
+        return balls(self.roughly({None: np.ones(len(self.states))})) + arb(0, error.upper())
+
+    def earned(self, inputs: _Earned, tolerance: arb = _EXACTLY, series: Any = None) -> Balls:
         """Return what each start earns until the next, per unit of time and at the firings."""
         if not self.endings:
             return inputs[None] / self.exits
-        left = sum(self._tails[timer is None][0] * _norm(x) for timer, x in inputs.items())
-        terms = [(self.weights[timer], x) for timer, x in inputs.items()]
-        return _power_series(*self._uniformised(None), terms, arb(1)) + arb(0, left.upper())
+        weights, tails = series or (self.weights, self._tails)
+        left = sum(tails[timer is None][0] * norm(x) for timer, x in inputs.items())
+        terms = [(weights[timer], x) for timer, x in inputs.items()]
+        return power_series(*self._step, terms, arb(1), tolerance) + arb(0, left.upper())
 
     def change(self, slot: int, inputs: _Earned, changes: _Earned) -> Balls:
         """Differentiate `earned` by an argument, given the derivatives of its inputs."""
         if not self.endings:
             return changes[None] / self.exits
         size, slopes = len(self.states), self.numbers(slot)
-        growth = 2 * _norm(self.exits_at(np.abs(slopes))) / self.rate
-        tails = [(self._tails[timer is None], _norm(x)) for timer, x in inputs.items()]
+        growth = 2 * norm(self.exits_at(np.abs(slopes))) / self.rate
+        tails = [(self._tails[timer is None], norm(x)) for timer, x in inputs.items()]
         left = sum(growth * further * most for (_, further), most in tails)
         # The power series of [[U, U′], [0, U]] has the derivative of that of U at its upper right.
         terms = [(self.weights[k], np.concatenate([0 * x, x])) for k, x in inputs.items()]
-        bound = 1 + len(self.weights[None]) * growth
-        found = _power_series(*self._uniformised(slopes), terms, bound)[:size]
+        scale, bound = power_of_two(growth), arb(1 + len(self.weights[None]))
+        coupled = self._uniformised(slopes / scale)
+        found = power_series(*coupled, terms, bound, _EXACTLY)[:size] * scale
         found = found + arb(0, left.upper()) + self.earned(changes)
         for ending in self.endings:
             if any(slope_of(x, slot) for x in (ending.weight, ending.delay or ())):
@@ -162,27 +148,24 @@ class _Group:
         drift = self.inner.times(self.values, fires) - self.exits * fires
         parts = {None: by_weight * stays, ending.timer: by_weight * fires}
         parts[ending.timer] = parts[ending.timer] + weight * by_delay * (stays + drift)
-        weights, tails = alone
-        left = sum(tails[timer is None][0] * _norm(x) for timer, x in parts.items())
-        terms = [(weights[timer], x) for timer, x in parts.items()]
-        return _power_series(*self._uniformised(None), terms, arb(1)) + arb(0, left.upper())
+        return self.earned(parts, series=alone)
 
-    def _uniformised(self, slopes: Balls | None) -> tuple[_Matrix, Balls]:
+    def _uniformised(self, slopes: Balls | None) -> tuple[Pattern, Balls]:
         """Return U = I + Q/rate or, with the slopes of the rates, the matrix [[U, U′], [0, U]]."""
         size, count = len(self.states), len(self.values)
         arcs = [*zip(self.inner.rows, self.inner.columns, self.inner.kinds, strict=True)]
         arcs += [(i, i, count + i) for i in range(size)]
         values = np.concatenate([self.values / self.rate, 1 - self.exits / self.rate])
         if slopes is None:
-            return _Matrix((size, size), arcs), values
+            return Pattern((size, size), arcs), values
         changes = np.concatenate([slopes, -self.exits_at(slopes)]) / self.rate
         coupled = [(i, size + j, len(values) + k) for i, j, k in arcs if not changes[k].is_zero()]
         arcs += [(size + i, size + j, k) for i, j, k in arcs] + coupled
-        return _Matrix((2 * size, 2 * size), arcs), np.concatenate([values, changes])
+        return Pattern((2 * size, 2 * size), arcs), np.concatenate([values, changes])
 
     def _weigh(self) -> None:
         arcs = len(self.inner.rows) + 3 * len(self.states)
-        most = int(_MOST_WORK / (arcs * (40 + ctx.prec // 8)))
+        most = int(_MOST_WORK / (arcs * (10 + (ctx.prec // 40) ** 2)))
         if not self.rate * self.mean < most:
             raise LimitError(
                 f"a timer outlasts about {float(self.rate * self.mean):,.0f} of the fastest "
@@ -245,9 +228,7 @@ class _Equation:
             _Group(structure, x, structure.endings[timers], slots) for timers, x in members.items()
         ]
         self._starts = sorted({j for _, j, _, _, kept in structure.moves if not kept})
-        self._times = self._gathered(
-            [x.earned({None: _balls(x.exits * 0 + 1)}) for x in self._groups]
-        )
+        self._times = self._gathered([group.times() for group in self._groups])
         self._rough_times = self._times.astype(float)
         self._precondition()
         self._solved: dict[str, tuple[Balls, arb]] = {}
@@ -255,9 +236,10 @@ class _Equation:
     def answer(self, question: Question) -> arb:
         """Enclose a mean or its derivative."""
         reward = self._reward(question, None)
-        name = repr(question.reward)
-        if name not in self._solved:
-            self._solved[name] = self._solve(reward, 0)
+        # A derivative loses the digits by which the errors of h exceed its residuals.
+        bits = ctx.prec - _SPARE_BITS // (1 if question.slot is None else 2)
+        if (name := repr((question.reward, bits))) not in self._solved:
+            self._solved[name] = self._solve(reward, 0, bits)
         bias, gain = self._solved[name]
         if question.slot is None:
             return gain
@@ -272,37 +254,37 @@ class _Equation:
             if not group.endings:
                 varied[None] = varied[None] - group.exits_at(values) * bias[group.states]
             changes.append(group.change(question.slot, inputs, varied))
-        return self._solve({}, self._gathered(changes))[1]
+        return self._solve({}, self._gathered(changes), ctx.prec - _SPARE_BITS)[1]
 
     def _spread(self, residual: arb) -> Balls:
         """Bound the errors of h, by the mean time to reach the root times that of its residuals."""
         if "root" not in self._solved:
-            visits = _balls(np.zeros(self._size))
+            visits = balls(np.zeros(self._size))
             visits[self._root] = arb(-1)
             self._solved["root"] = self._solve({}, visits, bits=20)
         times, rate = self._solved["root"]
         scale = residual / -rate if rate < 0 else arb.pos_inf()
         return np.array([arb(0, (scale * x).abs_upper()) for x in times], object)
 
-    def _solve(self, reward: _Earned, per_visit: Any, bits: int = 0) -> tuple[Balls, arb]:
+    def _solve(self, reward: _Earned, per_visit: Any, bits: int) -> tuple[Balls, arb]:
         """Return an approximate h, and a ball for g that also holds every residual plus g."""
-        bias, gain, best = _balls(np.zeros(self._size)), arb(0), arb(0, arb.pos_inf())
+        bias, gain, best = balls(np.zeros(self._size)), arb(0), arb(0, arb.pos_inf())
         rough = {timer: x.astype(float) for timer, x in reward.items()}
-        residual = per_visit + _balls(self._rough_step(np.zeros(self._size), rough))
+        residual = per_visit + balls(self._rough_step(np.zeros(self._size), rough))
         while True:
-            scale = _norm(residual / self._times).upper()
+            scale = norm(residual / self._times).upper()
             if scale > 0:
-                step = _balls(self._correction((residual / scale).astype(float))) * scale
+                step = balls(self._correction((residual / scale).astype(float))) * scale
                 gain, step[self._root] = (gain + step[self._root]).mid(), arb(0)
                 bias = np.array([x.mid() for x in bias + step], object)
-            earned = []
+            earned, tolerance = [], scale * self._rough_times.min() * _GAIN_OF_A_STEP
             for group in self._groups:
                 inputs = self._inputs(group, reward, bias, group.values)
-                earned.append(group.earned(inputs | {None: inputs[None] - gain}))
+                earned.append(group.earned(inputs | {None: inputs[None] - gain}, tolerance))
             residual = per_visit + self._gathered(earned) - bias
-            found = gain + arb(0, _norm(residual / self._times).upper())
+            found = gain + arb(0, norm(residual / self._times).upper())
             is_stuck = not 4 * found.rad() < best.rad()
-            if is_stuck or found.rel_accuracy_bits() >= (bits or ctx.prec - _SPARE_BITS):
+            if is_stuck or found.rel_accuracy_bits() >= bits:
                 return bias, found
             best = found
 
@@ -310,7 +292,7 @@ class _Equation:
         reward = {}
         for timer, column in question.reward.items():
             numbers = {x: _number(x, self._slots, slot) for x in set(column.values())}
-            reward[timer] = _balls(np.zeros(self._size))
+            reward[timer] = balls(np.zeros(self._size))
             reward[timer][list(column)] = [numbers[x] for x in column.values()]
         return reward
 
@@ -377,59 +359,5 @@ class _Equation:
         return solved(found)
 
 
-def _power_series(
-    matrix: _Matrix, values: Balls, terms: Sequence[tuple[list[arb], Balls]], bound: arb
-) -> Balls:
-    """Return Σₖ Uᵏ·Σ weights[k]·vector by Horner's rule in fixed point. `bound` is that of ‖Uᵏ‖."""
-    bits, count = ctx.prec, max(len(weights) for weights, _ in terms)
-    largest = bound * sum(sum(map(abs, weights)) * _norm(vector) for weights, vector in terms)
-    if not largest.is_finite() or largest.is_zero():
-        return np.full(matrix.shape[0], largest, object)
-    unit, grain = _power_of_two(largest), arb(2) ** -bits
-    entries, slip = _fixed(values, bits)
-    entries, parts, error = entries[matrix.kinds], [], count * grain
-    error += 2 * count * slip * int(np.bincount(matrix.rows).max())
-    for weights, vector in (x for x in terms if not _norm(x[1]).is_zero()):
-        size = _power_of_two(_norm(vector))
-        numbers, own = _fixed(vector / size, bits)
-        factors, theirs = _fixed(np.array(weights, object) * (size / unit), bits)
-        parts.append((factors, numbers))
-        error += own * sum(map(abs, weights)) * size / unit + (1 + own) * theirs * count
-    found, columns = np.zeros(matrix.shape[0], object), matrix.columns
-    for k in reversed(range(count)):
-        found = matrix.row_sums(entries * found[columns])
-        for factors, numbers in parts:
-            if k < len(factors) and factors[k]:
-                found += numbers * factors[k]
-        found >>= bits
-    # Every partial sum is below 1, and so below 2 with its error, as was assumed.
-    radius = arb(0, (bound * error * unit).upper() if bound * error < 1 else arb.pos_inf())
-    return _balls(found) * (unit * grain) + radius
-
-
-def _fixed(balls: Balls, bits: int) -> tuple[Any, arb]:
-    """Return whole numbers that stand for some balls times 2^bits, and a bound on their errors."""
-    numbers = np.empty(len(balls), object)
-    for index, ball in enumerate(balls):
-        mantissa, exponent = map(int, ball.mid().man_exp())
-        shift = exponent + bits
-        numbers[index] = mantissa << shift if shift >= 0 else mantissa >> -shift
-    return numbers, max(x.rad() for x in balls) + arb(2) ** -bits
-
-
-def _power_of_two(least: arb) -> arb:
-    mantissa, exponent = least.upper().man_exp()
-    return arb(2) ** (int(exponent) + mantissa.bit_length())
-
-
 def _number(form: Form, slots: Sequence[arb], slot: int | None) -> arb:
     return value_of(form, slots, arb(0)) if slot is None else arb(slope_of(form, slot))
-
-
-def _norm(vector: Balls) -> arb:
-    bounds = [x.abs_upper() for x in vector]
-    return max(bounds) if all(x.is_finite() for x in bounds) else arb.pos_inf()
-
-
-def _balls(numbers: Any) -> Balls:
-    return np.array([arb(x) for x in numbers.tolist()], object)

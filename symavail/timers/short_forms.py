@@ -13,6 +13,7 @@ from symavail.algebra.circuit import ONE, ZERO, Node, postorder, total
 from symavail.algebra.numbers import expression_text
 from symavail.algebra.recipes import build
 from symavail.algebra.zeros import is_zero
+from symavail.distributions import Unspecified
 from symavail.formula.expansion import closed_form
 from symavail.formula.simplify.meanings import subscript
 from symavail.formula.simplify.reading import Reader, reading
@@ -69,6 +70,8 @@ def _of_race(race: Race, is_one_of_several: bool) -> Iterator[tuple[Node, Meanin
                 value,
                 Meaning("mM"[not is_alone], mark, (words.replace(" and ", " or "),), _LIKED),
             )
+        elif is_alone and isinstance(race.laws[min(race.laws)], Unspecified):
+            continue  # Its transform has a name already.
         elif is_alone and timer is not None and s is not ZERO:
             words = f"the Laplace transform of {names}"
             yield value, Meaning("h" if power else "g", mark, (words, *at), _LIKED)
