@@ -206,6 +206,9 @@ class ArrayCompiler:
             on_arrays, bound = _ON_INTEGERS[function]
             if bound(bounds) < _LARGEST and not all(x.constant for x in terms):
                 return self._direct(on_arrays, terms, bound(bounds))
+        is_mod = function == FUNCTIONS["mod"].apply and None not in bounds and terms[1].constant
+        if is_mod and (modulus := terms[1].constant[0]) > 0:
+            return self._direct(operator.mod, terms, modulus)
         return self._table(function, terms, None)
 
     def _direct(

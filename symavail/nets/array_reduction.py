@@ -21,6 +21,7 @@ from symavail.expressions.arrays import Array, Tabulated, distinct
 from symavail.markov.tables import Amounts, StateTable, Transitions
 from symavail.nets.exploration import NetSystem
 from symavail.nets.reduction import Outcome, Reduction
+from symavail.progress import progress
 from symavail.solvers.arrays import run_sums
 from symavail.statespace.moves import offsets_of, pairs
 from symavail.statespace.sets import StateSet, mask_of
@@ -59,7 +60,8 @@ class ArrayReduction(Reduction):
         for step in steps.firsts.tolist():
             index = self.graph.rate_indices[step]
             self._kinds[index] = self._nodes.kind(self.amount(self.graph.actions[step], index))
-        self._ends = self._eliminated(())
+        with progress("Eliminating", "markings", int(self._passed.sum())) as advance:
+            self._ends = self._eliminated((), advance)
 
     def outcome(self, marking: int) -> Outcome:
         """Return where the net goes on to from a marking, and what fires on the way."""
@@ -125,7 +127,9 @@ class ArrayReduction(Reduction):
         entries = zip(solved.targets[row].tolist(), solved.kinds[row].tolist(), strict=True)
         return {j if j < self._size else ~(j - self._size): self._nodes[k] for j, k in entries}
 
-    def _eliminated(self, counted: Collection[int]) -> Transitions:
+    def _eliminated(
+        self, counted: Collection[int], advance: Callable[[int], object] = int
+    ) -> Transitions:
         """Return the outcome of every marking, with the firings of the `counted` transitions."""
         size, kept = self._size, np.array(self.tangible, np.int32)
         left, waiting = self._weights(counted), np.append(self._passed, [False] * len(self.names))
@@ -136,6 +140,7 @@ class ArrayReduction(Reduction):
             left = left.taken(~chosen[left.rows])
             left = _joined(own, self._substituted(left, chosen, own))
             waiting &= ~chosen
+            advance(int(chosen.sum()))
             is_open = waiting.copy()
             is_open[left.rows[waiting[left.columns]]] = True
             done.append(left.taken(~is_open[left.rows]))

@@ -18,6 +18,7 @@ _WIDEST = 60
 _EMPTY = np.iinfo(np.int32).max
 _SLOTS_PER_STATE = 3
 _CHUNK = 1 << 15
+_SEARCHES_WORTH_A_TABLE = 16
 _ODD, _MASK = 0x9E3779B97F4A7C15, 2**64 - 1
 
 Range = tuple[int, int]
@@ -43,7 +44,7 @@ class Field(NamedTuple):
 class Packing:
     """A field for each variable, in as many words as they need."""
 
-    def __init__(self, ranges: Sequence[Range]) -> None:
+    def __init__(self, ranges: Sequence[Range], outgrown: frozenset[Range] = frozenset()) -> None:
         self.fields: list[Field] = []
         word = shift = 0
         for low, high in ranges:
@@ -53,15 +54,19 @@ class Packing:
                 word, shift = word + 1, 0
             self.fields.append(Field(word, shift, low, (1 << bits) - 1))
             shift += bits
-        self.ranges, self.words = ranges, word + 1
+        self.ranges, self.words, self._outgrown = ranges, word + 1, outgrown
         self.magnitudes = [max(-x.low, x.low + x.mask) for x in self.fields]
 
     def widened(self, position: int, least: int, most: int) -> Packing:
-        """Make room for some values of one variable, and for a few times as many."""
-        ranges = list(self.ranges)
-        low, high = ranges[position]
-        ranges[position] = min(low, 4 * least, least), max(high, 4 * most, most)
-        return Packing(ranges)
+        """Make room for some values of one variable, and for a few times as many.
+
+        The second variable to outgrow a range takes along all that have it, as they may follow.
+        """
+        low, high = old = self.ranges[position]
+        new = min(low, 4 * least, least), max(high, 4 * most, most)
+        ranges = [new if x == old and old in self._outgrown else x for x in self.ranges]
+        ranges[position] = new
+        return Packing(ranges, self._outgrown | {old})
 
     def pack(self, columns: Iterable[Array], size: int) -> Array:
         """Return the words of some states, with a row for each word."""
@@ -130,6 +135,8 @@ class Frontier:
 
 class PackedStates(Sequence[Any]):
     """Distinct states, numbered as they come. A tuple is made only of one that is asked for."""
+
+    _searches = 0
 
     def __init__(self, states: Sequence[tuple[int, ...]], ranges: Sequence[Range | None]) -> None:
         try:
@@ -209,10 +216,15 @@ class PackedStates(Sequence[Any]):
             if not isinstance(state, tuple) or tuple(map(int, state)) != state:
                 return None
             words = self.packing.pack_one(tuple(map(int, state)))
-        except (DoesNotFitError, IndexError, TypeError, ValueError):
+        except (DoesNotFitError, IndexError, TypeError, ValueError, OverflowError):
             return None
-        number = self._probe(words)[1]
-        return number if number != _EMPTY and len(state) == len(self.kinds) else None
+        if len(state) != len(self.kinds):
+            return None
+        self._searches += 1
+        if self._searches > _SEARCHES_WORTH_A_TABLE:
+            return None if (number := self._probe(words)[1]) == _EMPTY else number
+        is_same = self._words[:, : self._size] == np.array(words)[:, None]
+        return next(map(int, is_same.all(0).nonzero()[0]), None)
 
     def add(self, state: tuple[int, ...]) -> int:
         """Return the number of one state, which may be new."""

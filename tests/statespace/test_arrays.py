@@ -133,7 +133,9 @@ def test_states_of_several_words(tmp_path):
         chain = load(tmp_path, "ctmc " + modules)
     assert definition_of(chain).states.packed.packing.words == 4
     assert outcome(lambda: chain) == expected
-    assert len(chain.states) == 2**7
+    space = definition_of(chain).space
+    assert [space.find(state) for state in chain.states] == list(range(2**7))
+    assert not any(x in space for x in [(1,) * 7, (0,) * 6, (0,) * 8, (-1,) * 7, "x0", ("a",) * 7])
 
 
 PAIR = """ctmc const double lam = 0.25; const double mu = 2;
