@@ -1,0 +1,1 @@
+"""Proofs of the sign of a function over a region. Nothing here concludes from a sample."""
