@@ -168,6 +168,8 @@ def _taylor(node: Node, moving: list[int], arguments: list[Laurent], terms: int)
     """Expand a function that is smooth in the arguments that depend on ε."""
     if (len(moving) > 1 and not node.data.has(DataArgument)) or node.data.has(*PIECEWISE):
         raise NoPowerSeriesError
+    if not getattr(node.data, "has_power_series", True):
+        raise UndefinedError("an implicit root has no series; take its .leading_term()")
     if getattr(node.data, "has_sizes", False):  # Its order may depend on them.
         raise NoPowerSeriesError
     steps = {}

@@ -13,13 +13,13 @@ import sympy
 from flint import fmpq
 
 from symavail.algebra.numbers import DECIMAL, exact_number, expression_text, from_decimal, to_fmpq
-from symavail.analysis.arguments import dimension_of, size_of
 from symavail.errors import InputError, shorten
 from symavail.expressions.infix import decimal_text
 from symavail.expressions.symbols import Namespace
 from symavail.formula import units
 from symavail.formula.digits import Digits
-from symavail.formula.formula import Formula
+from symavail.formula.formula import Formula, scope_of
+from symavail.formula.levels import dimension_of, size_of
 
 _PRINTED = re.compile(rf"([+-]?{DECIMAL})\s*(%?)")
 _TIMES_TEN = re.compile(r"(?<=[0-9.])\s*(?:[×x·*]\s*10\s*(?:\^|\*\*)|[dD](?=[+-]))\s*([+-]?[0-9]+)")
@@ -95,10 +95,10 @@ def _from_text(text: str, formula: Formula) -> Claim | None:
 
 
 def _size(unit: units.Unit, formula: Formula) -> fmpq:
-    if dimension_of(formula) != unit.dimension:
+    if dimension_of(formula.name) != unit.dimension:
         kind = "time" if unit.dimension == units.TIME else "rate"
         raise InputError(f"the claim is a {kind}, but the {formula.name} is not known to be one")
-    return to_fmpq(size_of(unit, formula))
+    return to_fmpq(size_of(unit, formula.name, scope_of(formula)))
 
 
 def _as_printed(text: str, number: str, scale: fmpq) -> Claim:

@@ -25,6 +25,7 @@ from symavail.algebra.circuit import (
     power,
     variable,
 )
+from symavail.algebra.numbers import expression_text
 from symavail.algebra.recipes import methods_used
 from symavail.algebra.settings import any_integer_length
 from symavail.algebra.translation import to_circuit
@@ -39,6 +40,8 @@ from symavail.formula.evaluation import Evaluator
 from symavail.formula.expansion import closed_form
 from symavail.formula.formatting import digits_shown
 from symavail.formula.guards import guard_circuit
+from symavail.formula.implicit import as_solved
+from symavail.formula.levels import read_level
 from symavail.formula.numpy_scalars import FUNCTIONS, NumPyScalar
 from symavail.formula.subexpressions import subexpressions
 from symavail.formula.substitution import (
@@ -195,7 +198,10 @@ class Formula(Operand, NumPyScalar):
         """
         forms = self.__dict__.setdefault("_closed_forms", {})
         if (seconds, terms) not in forms:
-            forms[seconds, terms] = closed_form(self._root, seconds, terms)
+            solution = as_solved(self._root)
+            forms[seconds, terms] = (
+                closed_form(self._root, seconds, terms) if solution is None else solution.doit()
+            )
         self.__dict__.setdefault("expr", forms[seconds, terms])
         return forms[seconds, terms]
 
@@ -557,8 +563,59 @@ class Formula(Operand, NumPyScalar):
         (a + b)/mu
         """
         symbols = self._scope.find([*self._scope.find(small), *more])
-        root = asymptotics.series(self._root, symbols, None)
+        from symavail.formula.solving import leading_term
+
+        root = leading_term(self._root, symbols, self._scope)
         return from_circuit(root, self._scope, f"leading term of {self._name}")
+
+    def solve(self, parameter: Parameter, target: object, assuming: object = None) -> Formula:
+        """Return the admissible value of a parameter at which this formula equals a target.
+
+        The result is a formula in the other parameters. If it has no closed form it is an
+        implicit root, which still has proven digits, sensitivities and a leading term.
+
+        Parameters
+        ----------
+        parameter : sympy.Symbol or str
+            The unknown.
+        target : number, symbol, text or Formula
+            What this formula is to equal, such as another design's. It may hold the unknown too.
+        assuming : inequality or list of inequalities, optional
+            Conditions such as ``"t > 100"``, to choose among several roots.
+
+        Returns
+        -------
+        Formula
+
+        Raises
+        ------
+        UnreachableError
+            If there is no admissible root. Where that turns on values, evaluating raises it.
+        InputError
+            If there are several, likewise. It lists them.
+
+        See Also
+        --------
+        solve_for : The same, as a number.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> U = sa.Formula("2*MTTR**2/(MTTF**2 + 2*MTTF*MTTR + 2*MTTR**2)")
+        >>> longest = U.solve("MTTR", "U")
+        >>> longest.evaluate({"MTTF": 1000, "U": 1e-5}, digits=6)
+        2.24108
+        >>> longest.leading_term("U").expr
+        sqrt(2)*MTTF*sqrt(U)/2
+        """
+        from symavail.formula.solving import equality, solve
+
+        [symbol] = self._scope.find([parameter])
+        with located("the target"):
+            level, scope = read_operand(read_level(target, self._name, self._scope), self._scope)
+        scope = self._scope | scope
+        root = solve(self._root, level, symbol, scope, assuming, equality(self._name, target))
+        return from_circuit(root, scope.without([symbol]), symbol.name)
 
     def limit(self, parameter: Parameter, value: object = sympy.oo) -> Formula:
         """Return the limit in one parameter. That of a chain's measure in time needs no expansion.
@@ -651,6 +708,8 @@ class Formula(Operand, NumPyScalar):
         return from_circuit, (self._root, self._scope, self._name)
 
     def __str__(self) -> str:
+        if as_solved(self._root) is not None:
+            return expression_text(self.expr)
         return display.as_text(self._root, self._name, self.parameters)
 
     def __repr__(self) -> str:

@@ -1,39 +1,23 @@
-"""Targets for measures: whether one is met, by proof, and the error for one that cannot be."""
+"""Targets for measures, and proofs of whether one is met."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 import sympy
 
-from symavail.analysis.arguments import finite_number, size_of
-from symavail.errors import InputError, SymavailError, located
+from symavail.analysis.arguments import finite_number
+from symavail.errors import InputError, located
 from symavail.formula import units
 from symavail.formula.digits import AtMost
-from symavail.formula.formula import Formula
+from symavail.formula.formula import Formula, scope_of
+from symavail.formula.implicit import UnreachableError as UnreachableError
+from symavail.formula.levels import size_of
 from symavail.formula.values import Values
 
 _DIGITS_OF_A_MARGIN = AtMost(12)
-
-
-class UnreachableError(SymavailError):
-    """No choice meets the target. `best` is the nearest, with its `choice` and its `result`.
-
-    Examples
-    --------
-    >>> import symavail as sa
-    >>> try:
-    ...     sa.smallest(lambda n: sa.Formula(n) / (n + 1), range(1, 5), at_least=0.9)
-    ... except sa.UnreachableError as error:
-    ...     error.best.choice, error.best.result
-    (4, 0.8)
-    """
-
-    def __init__(self, message: str, best: Any = None) -> None:
-        super().__init__(message)
-        self.best = best
 
 
 class Target(NamedTuple):
@@ -50,7 +34,8 @@ class Target(NamedTuple):
         if self.unit is None:
             return self
         with located(f"the target {self.text!r}"):
-            return self._replace(level=self.level * size_of(self.unit, formula), unit=None)
+            size = size_of(self.unit, formula.name, scope_of(formula))
+        return self._replace(level=self.level * size, unit=None)
 
     def margin(self, formula: Formula, values: Values) -> mpmath.mpf:
         """Return by how much the target is met. The sign is proven."""

@@ -1,7 +1,8 @@
 """The value of a parameter at which a measure just meets a target.
 
-Brent's method, in doubles, comes near. The digits are then proven by exact points on either side,
-at which the measure is proven to be on either side of the target.
+Without a range, that is `Formula.solve` at the given values. Within one, Brent's method comes
+near, in doubles. The digits are then proven by exact points on either side, at which
+ the measure is proven to be on either side of the target.
 """
 
 from __future__ import annotations
@@ -28,8 +29,10 @@ from symavail.formula.digits import (
     prove_within_bound,
     with_error_bound,
 )
-from symavail.formula.formula import Formula, Parameter, scope_of
-from symavail.formula.values import Numbers, Values
+from symavail.formula.evaluation import build_in_parameters
+from symavail.formula.formula import Formula, Parameter, circuit_of, from_circuit, scope_of
+from symavail.formula.solving import equality, solve
+from symavail.formula.values import Scope, Values
 
 _DIGITS = AtMost(12)
 _DIGITS_OF_A_GAP = AtMost(17)
@@ -49,7 +52,7 @@ def solve_for(
     formula: Formula,
     parameter: Parameter,
     target: object,
-    between: tuple[Any, Any],
+    between: tuple[Any, Any] | None = None,
     values: Values | None = None,
     digits: int = _DIGITS,
 ) -> mpmath.mpf:
@@ -61,10 +64,12 @@ def solve_for(
         The measure, which is continuous in the parameter.
     parameter : sympy.Symbol or str
         The parameter to find.
-    target : number or str
-        The value that the measure is to have. A time or a rate may carry a unit.
-    between : (low, high)
-        Where to look. If there are several solutions, one of them is returned.
+    target : number, str or Formula
+        The value that the measure is to have, or the measure of another design. A time or a rate
+        may carry a unit.
+    between : (low, high), optional
+        Where to look; if there are several solutions there, one of them is returned. By default,
+        it is all that the model admits, and there must be just one.
     values : mapping, optional
         Values for the other parameters, over the defaults.
     digits : int
@@ -73,36 +78,65 @@ def solve_for(
     Raises
     ------
     UnreachableError
-        If no solution is found. It tells the nearest value that was.
+        If no solution is found. With a range, it tells the nearest value that was.
+    InputError
+        If no range is given, and there are several solutions. It lists them.
+
+    See Also
+    --------
+    Formula.solve : The solution as a formula in the other parameters.
 
     Examples
     --------
     >>> import symavail as sa
     >>> A = sa.library.load("two-state").availability()
-    >>> sa.solve_for(A, "mu", 0.99999, (0.1, 1000))
+    >>> sa.solve_for(A, "mu", 0.99999)
     99.999
+    >>> pair = sa.parallel(sa.Component("unit", mttf=1000, mttr=24).copies(2))
+    >>> sa.solve_for(A, "mu", pair.availability(), digits=4)
+    1.819
     """
     formula = as_formula(formula)
     check_digits(digits)
-    scope = scope_of(formula)
-    [symbol] = scope.find([parameter])
+    [symbol] = scope_of(formula).find([parameter])
+    if isinstance(target, Formula):
+        level, words = target, f"of the other {target.name}"
+    else:
+        level, words = Formula(read_target(target, "target").of(formula).level), str(target)
+    scope = scope_of(formula) | scope_of(level)
+    given = {x: value for x, value in scope.without_defaults().point(values).items() if x != symbol}
+    # Each design keeps its own defaults, and takes the other's where it has none.
+    formula, level = (
+        own.subs(
+            {
+                x: y
+                for x, y in (scope.defaults | own.defaults | given).items()
+                if x != symbol and x in own.parameters
+            }
+        )
+        for own in (formula, level)
+    )
+    if between is None:
+        build_in_parameters(circuit_of(formula - level), {symbol}, scope)
+        root = solve(
+            *map(circuit_of, (formula, level)),
+            symbol,
+            scope_of(formula) | scope_of(level),
+            None,
+            equality(formula.name, target),
+        )
+        return from_circuit(root, Scope()).evaluate(digits=digits)
     with located("between"):
         low, high = map(to_fmpq, read_range(symbol, scope.keyed({symbol: between})[symbol]))
-    gap = _Gap(
-        formula - read_target(target, "target").of(formula).level,
-        symbol,
-        scope.point(values),
-        low,
-        high,
-    )
+    gap = _Gap(formula - level, symbol, low, high)
     if gap.bracket() is None:
         gap.explore()
     if gap.bracket() is None:
         nearest = to_rational(min(gap.seen, key=lambda x: abs(gap.seen[x])))
-        result = formula.evaluate(scope.point(values) | {symbol: nearest}, _DIGITS)
+        result = formula.evaluate({symbol: nearest}, _DIGITS)
         best = Nearest(Formula(nearest).evaluate(digits=17), result)
         raise UnreachableError(
-            f"the target {target} is out of reach for {symbol} from {between[0]} to {between[1]}: "
+            f"the target {words} is out of reach for {symbol} from {between[0]} to {between[1]}: "
             f"the nearest {formula.name} found is {result}, at {symbol} = {best.choice}",
             best,
         )
@@ -112,10 +146,8 @@ def solve_for(
 class _Gap:
     """A measure less its target, as a function of one parameter, and the values seen so far."""
 
-    def __init__(
-        self, formula: Formula, symbol: sympy.Symbol, point: Numbers, low: fmpq, high: fmpq
-    ) -> None:
-        self._formula, self._symbol, self._point = formula, symbol, point
+    def __init__(self, formula: Formula, symbol: sympy.Symbol, low: fmpq, high: fmpq) -> None:
+        self._formula, self._symbol = formula, symbol
         self._low, self._high = low, high
         self.seen: dict[fmpq, mpmath.mpf] = {}
         self._at(low), self._at(high)
@@ -190,7 +222,7 @@ class _Gap:
     def _at(self, point: fmpq) -> mpmath.mpf:
         if point not in self.seen:
             with located(f"at {self._symbol} = {arb(point).str(8, radius=False)}"):
-                values = self._point | {self._symbol: to_rational(point)}
+                values = {self._symbol: to_rational(point)}
                 self.seen[point] = self._formula.evaluate(values, _DIGITS_OF_A_GAP)
         return self.seen[point]
 
