@@ -1,4 +1,4 @@
-"""Plots of sweeps, rankings, checks and fronts."""
+"""Plots of sweeps, optima, rankings, checks and fronts."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -58,6 +58,30 @@ def plot_curves(
     ax.set_ylabel(axes.complement_of(measure) if from_one and not nines else axes.plain(measure))
     ax.grid(alpha=0.3)
     if len(ax.lines) > 1 or label:
+        axes.add_legend(ax)
+    return ax
+
+
+def plot_optimum(
+    rows: Sequence[tuple[sympy.Symbol, mpmath.mpf, mpmath.mpf]],
+    measure: str,
+    choice: mpmath.mpf,
+    result: mpmath.mpf | None,
+    ax: Axes | None,
+) -> Axes:
+    """Draw a curve, and mark its best point, or the limit that it tends to."""
+    ax = plot_curves(rows, measure, ax, None, False)
+    ax.lines[-1].set(marker="", label="")
+    [name], colour = axes.labels([rows[0][0]]).values(), ax.lines[-1].get_color()
+    if result is not None and mpmath.isfinite(result):
+        is_complement = axes.has_nines(ax) or ax.get_ylabel().startswith("1 − ")
+        height = float(1 - result if is_complement else result)
+        if rows[0][1] <= choice <= rows[-1][1]:
+            label = f"best: {name} = {float(choice):.4g}"
+            ax.plot(float(choice), height, "o", color=colour, markersize=4, label=label)
+        else:
+            end = "∞" if choice == mpmath.inf else f"{float(choice):.4g}"
+            ax.axhline(height, color=colour, linestyle=":", lw=1, label=f"best: {name} → {end}")
         axes.add_legend(ax)
     return ax
 
