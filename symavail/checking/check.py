@@ -205,7 +205,8 @@ class _Checker:
             return CheckReport(self._formula.name, [], proof=outcome)
         finding = self.finding(outcome, self._value(claim, outcome))
         refutation = replace(finding, verdict="wrong", ok=False)
-        return CheckReport(self._formula.name, [refutation], refuted=True)
+        remark = identities.as_leading_term(self._formula, claim, fixed)
+        return CheckReport(self._formula.name, [refutation], refuted=True, remark=remark)
 
     def _probe(self, claim_at: Callable[[Numbers], Claim], grid: list[Numbers]) -> CheckReport:
         self._digits = self._digits or _DIGITS_OF_A_FUNCTION

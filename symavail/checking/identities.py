@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import random
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import sympy
 
 from symavail.algebra.recipes import build
 from symavail.algebra.zeros import is_zero, simplifies_to_zero
-from symavail.errors import ExpansionError, InputError, PrecisionError, UndefinedError, located
+from symavail.errors import (
+    ExpansionError,
+    InputError,
+    PrecisionError,
+    SymavailError,
+    UndefinedError,
+    located,
+)
 from symavail.expressions.symbols import Namespace
 from symavail.formula.digits import AtMost
 from symavail.formula.formula import Formula, circuit_of, read_in, scope_of
+from symavail.formula.simplify.choice import harmful_parameters
 from symavail.formula.values import Numbers
 
 _FIRST_POINTS, _POINTS = 3, 200
 _UNPROVEN_POINTS = 12
+_SINGLE_PARAMETERS = 12
+# Failure rates, and times to recover.
+_USUAL_NAMES = ("lam|λ", "mtt[ra]")
 _OPERATIONS_WORTH_SIMPLIFYING = 400
 
 BY_EXPANSION = "the difference simplifies to 0"
@@ -58,6 +71,46 @@ def compare(formula: Formula, claim: Formula, fixed: Numbers) -> str | Numbers:
         "the formulas could be neither proven equal nor told apart at any point that was tried; "
         "compare their digits over a range instead"
     )
+
+
+def as_leading_term(formula: Formula, claim: Formula, fixed: Numbers) -> str | None:
+    """Say how a formula that is not exact is still right for some small parameters, if it is."""
+    exact, own = (
+        x.subs({y: z for y, z in fixed.items() if y in x.parameters}) for x in (formula, claim)
+    )
+    for small in _small_parameters(exact):
+        with suppress(SymavailError):
+            theirs, ours, leading = exact, own, exact.leading_term(small)
+            if is_complement := bool(leading.equals(1)):
+                theirs, ours = 1 - exact, 1 - own
+                leading = theirs.leading_term(small)
+            # Any formula that tends to the same constant would pass.
+            if leading.equals(leading.subs({x: x / 2 for x in small})) is not False:
+                continue
+            names = ", ".join(x.name for x in small)
+            if leading.equals(ours):
+                what = (
+                    "it is one minus the leading term of its complement"
+                    if is_complement
+                    else "it is the right leading term"
+                )
+                return f"But {what}, for small {names}."
+            if leading.equals((ours + 0 * theirs).leading_term(small)):
+                return f"But it is right to leading order, for small {names}."
+    return None
+
+
+def _small_parameters(formula: Formula) -> Iterator[list[sympy.Symbol]]:
+    """Yield what harms the measure and what helps it, each together, and then single parameters."""
+    groups: list[list[sympy.Symbol]] = []
+    for sign in (1, -1):
+        with suppress(SymavailError):
+            groups.append(harmful_parameters(sign * formula))
+    symbols = formula.parameters[:_SINGLE_PARAMETERS]
+    for pattern in _USUAL_NAMES:
+        groups.append([x for x in formula.parameters if re.match(pattern, x.name, re.IGNORECASE)])
+    groups += [[x] for x in symbols]
+    yield from map(list, dict.fromkeys(tuple(x) for x in groups if x))
 
 
 def _search(difference: Formula, defaults: Numbers) -> Iterator[Numbers | None]:

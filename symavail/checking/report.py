@@ -56,6 +56,8 @@ class CheckReport:
     proof : str or None
         For a formula that is equal to the model's, how that is known. One that is not has a
         counterexample as its finding.
+    remark : str or None
+        For a formula that is wrong, a sentence if it is right to leading order.
 
     Examples
     --------
@@ -73,9 +75,10 @@ class CheckReport:
         *,
         proof: str | None = None,
         refuted: bool = False,
+        remark: str | None = None,
     ) -> None:
         self.findings = tuple(findings)
-        self.proof = proof
+        self.proof, self.remark = proof, remark
         self._measure, self._digits, self._refuted = measure, digits, refuted
         self._complement = _COMPLEMENTS.get(measure, f"1 − {measure}")
 
@@ -166,7 +169,9 @@ class CheckReport:
     def _sentence(self, finding: Finding) -> str:
         subject = self._complement if finding.complement else self._measure
         if self._refuted:
-            return f"Wrong: the formula does not equal the {self._measure}."
+            return f"Wrong: the formula does not equal the {self._measure}." + (
+                f"\n{self.remark}" if self.remark else ""
+            )
         if self._digits is not None:
             has = f"correct digits of the {subject}: {_digits(_strictest(finding))}"
             return f"{'Right' if finding.ok else 'Wrong'}: {has}; needed: {self._digits}."

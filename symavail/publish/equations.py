@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from symavail.analysis.arguments import as_formula
+from symavail.analysis.proofs.bounds import bound_error
 from symavail.errors import InputError, UndefinedError, shorten
 from symavail.expressions.symbols import Namespace
 from symavail.formula.digits import AtMost
@@ -23,10 +24,12 @@ from symavail.typeset.blocks import Inline, Latex, Math, Prose, as_latex, join_a
 from symavail.typeset.grid import number
 from symavail.typeset.layout import Layout
 from symavail.typeset.names import Names, name_in_latex
+from symavail.typeset.statements import decimal
 from symavail.typeset.widths import COLUMN, math_width, read_width
 
 _VALUES_LISTED, _WIDEST_VALUE = 6, 100
 _DIGITS = AtMost(4)
+_AT_MOST = r"\le"
 
 
 def equation(
@@ -94,6 +97,7 @@ def approximation(
     values: Values | None = None,
     name: str | None = None,
     *,
+    over: Mapping[Any, Any] | None = None,
     where: Mapping[Any, Any] | None = None,
     names: Names | None = None,
     width: float | str = COLUMN,
@@ -101,8 +105,8 @@ def approximation(
 ) -> Latex:
     r"""Typeset an approximation as an equation, followed by its proven error at the working point.
 
-    The error of an availability or a reliability is given for its complement. The arguments
-    after `values` are those of `equation`.
+    The error of an availability or a reliability is given for its complement. The other
+    arguments are those of `equation`.
 
     Parameters
     ----------
@@ -112,6 +116,14 @@ def approximation(
         Such as its `Formula.leading_term`, or a rule of thumb, which may use the terms of `where`.
     values : mapping, optional
         The working point, over the defaults.
+    over : mapping, optional
+        A range ``(low, high)`` for some parameters, which may start at zero. A further sentence
+        then bounds the error throughout, by proof, and says on which side it lies.
+
+    Raises
+    ------
+    PrecisionError
+        If no bound can be proven over the ranges.
 
     Examples
     --------
@@ -123,6 +135,10 @@ def approximation(
     \end{equation}
     {\raggedright\noindent At $\lambda = 0.001$ and $\mu = 0.25$, this gives $U \approx 0.004$
     against the exact $0.003984$, a relative error of $0.4$\%.\par}
+    >>> print(sa.approximation(U, "lambda/mu", over={"lambda": (0, 0.01)}))
+    \begin{equation}...For $0 < \lambda \le 0.01$, with the other parameters at the working point,
+    it never understates $U$, and overstates it by at most $4$\%. For all admissible values, the
+    relative error is between $0$ and $\frac{\lambda}{\mu}$.\par}
     """
     exact = as_formula(formula)
     terms = read_terms(where or {}, scope_of(exact))
@@ -144,7 +160,62 @@ def approximation(
     layout = result.layout(names, room)
     left = _left_side(layout, name) or heading_of(exact).latex(layout)
     blocks = result.blocks(layout, left, r"\approx", label)
-    return as_latex([*blocks, error_sentence(layout, left, exact, approximate, values)])
+    if over is None:
+        return as_latex([*blocks, error_sentence(layout, left, exact, approximate, values)])
+    bound = _bound_sentence(layout, left, exact, approximate, over, values)
+    # A parameter that has a range needs no working point.
+    if scope.point(values).keys() >= scope.keyed(over).keys():
+        blocks.append(error_sentence(layout, left, exact, approximate, values))
+    return as_latex([*blocks, bound])
+
+
+def _bound_sentence(
+    layout: Layout,
+    subject: str,
+    exact: Formula,
+    approximate: Formula,
+    over: Mapping[Any, Any],
+    values: Values | None,
+) -> Prose:
+    """Say how far an approximation can be from the measure, and on which side."""
+    if Subject.of(exact.name).is_near_one:
+        subject, exact, approximate = f"1 - {subject}", 1 - exact, 1 - approximate
+    ranges, lower, upper, everywhere = bound_error(exact, approximate, over, values)
+    spans = []
+    for x, ends in ranges.items():
+        low, high = (layout.latex(decimal(end)) for end in ends)
+        spans.append(
+            [Math(rf"{low} {'<' if ends[0] == 0 else _AT_MOST} {layout.latex(x)} \le {high}")]
+        )
+    under, above = (Math(layout.latex(decimal(100 * abs(x)))) for x in (lower, upper))
+    parts: list[Inline] = ["For ", *join_as_list(spans)]
+    if set(exact.parameters) - ranges.keys():
+        parts.append(", with the other parameters at the working point")
+    if lower == upper == 0:
+        parts.append(", it is exact.")
+    elif lower >= 0:
+        parts += [
+            ", it never understates ",
+            Math(subject),
+            ", and overstates it by at most ",
+            above,
+            "%.",
+        ]
+    elif upper <= 0:
+        parts += [
+            ", it never overstates ",
+            Math(subject),
+            ", and understates it by at most ",
+            under,
+            "%.",
+        ]
+    else:
+        parts += [", it understates ", Math(subject), " by at most ", under]
+        parts += ["%, and overstates it by at most ", above, "%."]
+    if everywhere is not None:
+        parts += [" For all admissible values, the relative error is between ", Math("0"), " and "]
+        parts += [Math(layout.latex(everywhere)), "."]
+    return Prose(*parts, ragged=True)
 
 
 def _original_form(given: object, formula: Formula, is_rewritten: bool) -> Presentation | None:
