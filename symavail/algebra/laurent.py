@@ -191,18 +191,18 @@ def _taylor(node: Node, moving: list[int], arguments: list[Laurent], terms: int)
     level: dict[tuple[int, ...], tuple[sympy.Expr, Laurent]] = {
         (): (node.data, _polynomial([ONE], terms))
     }
+    is_solver = node.data.has(DataArgument)
     for _ in range(terms):
-        level = {
-            (*taken, k): (
-                slope.diff(place),
-                power * step / _polynomial([constant(taken.count(k) + 1)], terms),
-            )
-            for taken, (slope, power) in level.items()
-            for k, (place, step) in enumerate(steps.items())
-            if k >= max(taken, default=0)
-        }
-        for slope, power in level.values():
-            result += value(slope) * power
+        lower, level = level, {}
+        for taken, (slope, power) in lower.items():
+            for k, (place, step) in list(enumerate(steps.items()))[max(taken, default=0) :]:
+                higher = power * step / _polynomial([constant(taken.count(k) + 1)], terms)
+                # A solver's derivatives are dear, so those past the known terms are not taken.
+                if is_solver and (not higher.coefficients or higher.order >= result.end):
+                    result += Laurent(higher.order, [])
+                    continue
+                level[*taken, k] = (derivative := slope.diff(place)), higher
+                result += value(derivative) * higher
     if UNDEFINED in result.coefficients:
         raise NoPowerSeriesError
     return result
