@@ -13,7 +13,8 @@ from symavail.solvers.occupancy import METHODS
 MEASURES_HELP = (
     f"Common measures: {', '.join(MEASURES)}.\n\n"
     "Each kind of model has others, such as probability:STATE, tokens:PLACE, birnbaum:COMPONENT "
-    "or throughput. 'symavail measures MODEL' lists all those of one model."
+    "or pfd. downtime_exceeds:LIMIT, with --time, is the chance of missing a service level. "
+    "'symavail measures MODEL' lists all those of one model."
 )
 
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -92,7 +93,10 @@ measure = _together(
         "--repair", is_flag=True, help="Take a diagram's MTTF, reliability or hazard with repair."
     ),
     click.option(
-        "--method", type=click.Choice(METHODS), default="auto", help="How to solve the model."
+        "--method",
+        type=click.Choice([*METHODS, "exact", "iec61508"]),
+        default="auto",
+        help="How to solve the model.",
     ),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

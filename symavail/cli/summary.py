@@ -7,6 +7,7 @@ from symavail.analysis.table import first_rows
 from symavail.errors import LimitError, PrecisionError, UndefinedError
 from symavail.formula.formula import Formula
 from symavail.formula.simplify.choice import shown
+from symavail.formula.simplify.measures import Subject
 from symavail.formula.values import Values
 from symavail.model.base import Model
 from symavail.model.summary import SummaryRequest
@@ -27,26 +28,28 @@ def summary(name: str, model: Model, request: SummaryRequest) -> str:
     if remarks is not None:
         method, sections = remarks.method, [table, remarks.text]
     else:
-        availability = model.measure("availability", request.t, method=request.method)
-        method, sections = availability.method, [_formula(availability), table]
+        key = model._headline if request.t is None else "availability"
+        headline = model.measure(key, request.t, method=request.method)
+        method, sections = headline.method, [_formula(headline), table]
         if model.parameters:
-            ranking = _ranking(availability, request.values, request.digits)
-            sections.append(f"Sensitivity of the availability\n{ranking}")
+            ranking = _ranking(headline, request.values, request.digits)
+            title = model.measures()[key].title.replace("Availability", key)
+            sections.append(f"Sensitivity of the {title}\n{ranking}")
     heading = f"{name}: {model.describe()}" + (method and f"; method: {method}")
     return "\n\n".join(filter(None, [heading, *sections]))
 
 
-def _ranking(availability: Formula, values: Values | None, digits: int) -> str:
+def _ranking(formula: Formula, values: Values | None, digits: int) -> str:
     try:
-        table = rank(availability, values, min(digits, _RANKING_DIGITS))
+        table = rank(formula, values, min(digits, _RANKING_DIGITS))
     except (UndefinedError, PrecisionError, LimitError) as error:
         return f"None: {error}."
     return first_rows(table, _ROWS_OF_RANKING)
 
 
-def _formula(availability: Formula) -> str:
+def _formula(formula: Formula) -> str:
     """Write the short form, or its leading term, if that is not too long."""
-    form = shown(availability, _SYMBOLS_OF_A_FORMULA)
+    form = shown(formula, _SYMBOLS_OF_A_FORMULA)
     if form is None:
         return "The formula is left out for its length; --formula tries to print it."
-    return form.lines("A = ")
+    return form.lines(f"{Subject.of(formula.name).letter or 'A'} = ")

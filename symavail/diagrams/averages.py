@@ -34,7 +34,7 @@ from symavail.diagrams.integration.function import by_quadrature
 from symavail.formula.expansion import closed_form
 from symavail.formula.guards import guards_in, substitute
 
-_PIECES_IN_CLOSED_FORM = 64
+_PIECES_WRITTEN_OUT = 64
 
 
 def average(body: Node, clocks: Clocks) -> Node:
@@ -70,8 +70,8 @@ class _Average(Recipe):
             period = apply(common_period, *(x.interval for x in clocks.values()))
         else:
             period = first.interval * _constant(common_period(*multiples))
-            if (area := _in_closed_form(body, now, _pieces(clocks, multiples))) is not None:
-                return area / period
+            if pieces := _pieces(clocks, multiples):
+                return _area(body, now, pieces) / period
         since = {x: _modulo(variable(now) - y.offset, y.interval) for x, y in clocks.items()}
         return by_quadrature(substitute([body], since)[0], now, period) / period
 
@@ -111,24 +111,24 @@ def _pieces(clocks: Clocks, multiples: Sequence[Any]) -> list[_Piece]:
             (unit - offset, {x: ZERO if late else offset for x, late in is_late.items()}),
         ]
     whole, schedules = common_period(*multiples), list(zip(multiples, shifts, strict=True))
-    if whole / min(multiples) > _PIECES_IN_CLOSED_FORM:
+    if whole / min(multiples) > _PIECES_WRITTEN_OUT:
         return []
     tests = {(shift + k * step) % whole for step, shift in schedules for k in range(whole / step)}
     pieces = []
     for start, end in pairwise([*sorted(tests), whole]):
         ages = (unit * _constant((start - shift) % step) for step, shift in schedules)
         pieces.append((unit * _constant(end - start), dict(zip(clocks, ages, strict=True))))
-    return pieces if len(pieces) <= _PIECES_IN_CLOSED_FORM else []
+    return pieces if len(pieces) <= _PIECES_WRITTEN_OUT else []
 
 
-def _in_closed_form(body: Node, now: sympy.Symbol, pieces: Sequence[_Piece]) -> Node | None:
-    areas = []
+def _area(body: Node, now: sympy.Symbol, pieces: Sequence[_Piece]) -> Node:
+    areas, is_short = [], True
     for length, ages in pieces:
         [circuit] = substitute([body], {x: variable(now) + age for x, age in ages.items()})
-        if (area := in_closed_form(circuit, now, length)) is None:
-            return None
-        areas.append(area)
-    return total(areas) if areas else None
+        area = in_closed_form(circuit, now, length) if is_short else None
+        is_short = area is not None
+        areas.append(area or by_quadrature(circuit, now, length))
+    return total(areas)
 
 
 def _ratio(top: Node, bottom: Node) -> sympy.Rational | None:

@@ -18,7 +18,7 @@ from symavail.distributions.table import TIME
 from symavail.errors import InputError, located
 from symavail.formula import quantities
 from symavail.formula.expansion import closed_form
-from symavail.formula.formula import Formula, circuit_of, read_in, scope_of
+from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, scope_of
 from symavail.formula.guards import guard_circuit
 from symavail.formula.hazards import check_constant
 
@@ -35,7 +35,8 @@ class ProofTested(Behaviour):
             raise InputError(f"{self._place('interval')} must be positive")
         self._first = self._read(0 if offset is None else offset, "offset")
         self._coverage = self._read(1 if coverage is None else coverage, "coverage")
-        self._limits = [guard_circuit(ONE - self._coverage, f"one minus {self._place('coverage')}")]
+        share = from_circuit(self._coverage, self.scope)
+        self._limits = [quantities.at_most_one(share, self._place("coverage"))]
         if self._first is not ZERO and not self._period.op == self._first.op == CONSTANT:
             place = f"{self._place('interval')} less its offset"
             self._limits.append(guard_circuit(self._period - self._first, place))

@@ -1,9 +1,9 @@
 """Read the numbers, expressions and formulas that describe a component."""
 
-from symavail.algebra.circuit import GUARD, ONE, Node
+from symavail.algebra.circuit import GUARD, ONE, VARIABLE, Node
 from symavail.errors import InputError, located
 from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
-from symavail.formula.guards import guard_circuit
+from symavail.formula.guards import guard_circuit, guard_expression
 
 
 def quantity(value: object, place: str) -> Formula:
@@ -31,3 +31,12 @@ def chances(probability: Formula, place: str) -> tuple[Node, Node]:
     """Guard a probability, and return it with its complement."""
     node = circuit_of(probability)
     return guard_circuit(node, place), guard_circuit(ONE - node, f"one minus {place}")
+
+
+def at_most_one(share: Formula, place: str) -> Node:
+    """Guard the complement of a share. If that is a parameter, this shows that it has no unit."""
+    node, place = circuit_of(share), f"one minus {place}"
+    bare = node.args[0] if node.op == GUARD else node
+    if bare.op == VARIABLE:
+        return guard_expression(1 - bare.data, place)
+    return guard_circuit(ONE - node, place)

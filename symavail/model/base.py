@@ -73,6 +73,7 @@ class Model(ABC):
     """The description in the model's file, if any."""
 
     _stated = Scope()
+    _headline = "availability"  # the measure whose formula and ranking the summary gives
     _unsummarised: tuple[str, ...] = ()  # measures that the summary leaves out
 
     def __init__(self, *, defaults: Values | None = None, time_unit: str | None = None) -> None:
@@ -419,6 +420,10 @@ class Model(ABC):
             return Finding(title, formula.evaluate(request.values, request.digits))
         except UndefinedError:  # Asking for it by name tells why.
             return Finding(title, None)
+
+    def _further_formulas(self) -> dict[str, tuple[str, Formula]]:
+        """Return a kind's own formulas for a report, with their leads, by their files' names."""
+        return {}
 
     def _remarks(self, request: SummaryRequest) -> Remarks | None:
         """Return what the summary says in place of the availability's formula, if anything."""

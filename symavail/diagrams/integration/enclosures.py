@@ -14,6 +14,7 @@ from symavail.algebra.templates import NumberSystem, Rule
 from symavail.diagrams.periodic_tests import mean_decay
 from symavail.solvers.numeric.functions import mean_at_time
 from symavail.solvers.numeric.problem import COUPLING, Problem, slope_of, value_of
+from symavail.solvers.periodic import Tests, course_of, mean_in_cycle
 
 # |log u| ≤ 64·u^(−1/64) for u ≤ 1.
 _LOG_ROOT = 64
@@ -57,6 +58,12 @@ def _upper_gamma(shape: arb, x: arb) -> arb:
     return x.gamma_upper(shape)
 
 
+def _in_cycle(problem: Problem, tests: Tests, share: arb, *rates: arb) -> arb:
+    """Fall back on a bound, where the share of the interval is too wide for a value."""
+    value = mean_in_cycle.enclose(problem, tests, share, *rates)
+    return value if value.is_finite() else _size_in_cycle(problem, tests, acb(share), rates).real
+
+
 _REAL = replace(
     BALLS,
     functions={
@@ -64,6 +71,7 @@ _REAL = replace(
         choice: lambda flag, a, b: a if flag == 1 else b if flag == 0 else a.union(b),
         step: lambda x: arb(1) if x > 0 else arb(0) if x <= 0 else _up_to(arb(1)),
         whole_part: arb.floor,
+        mean_in_cycle: _in_cycle,
         sympy.Pow: _power,
         sympy.uppergamma: _upper_gamma,
     },
@@ -103,6 +111,16 @@ def _mean_on_box(problem: Problem, time: acb, *rates: acb) -> acb | None:
     return _disc(_size_of_mean(problem, time, [x.real for x in rates])) if are_real else None
 
 
+def _cycle_on_box(problem: Problem, tests: Tests, share: acb, *rates: acb) -> acb | None:
+    are_real = all(x.imag.is_zero() for x in rates)
+    return _size_in_cycle(problem, tests, share, [x.real for x in rates]) if are_real else None
+
+
+def _size_in_cycle(problem: Problem, tests: Tests, share: acb, rates: Sequence[arb]) -> acb:
+    start = sum(map(abs, course_of(problem, tests, rates).start.entries()), arb(0))
+    return _disc(_size_of_mean(problem, share, rates) * start)
+
+
 def _decay_on_box(order: acb, x: acb) -> acb | None:
     return _disc((-x.real.lower()).exp().max(arb(1))) if order.imag.is_zero() else None
 
@@ -117,6 +135,7 @@ _COMPLEX: NumberSystem[acb] = NumberSystem(
         sympy.Pow: lambda x, exponent: (_log_on_box(x) * exponent).exp() if x.real > 0 else None,
         sympy.uppergamma: _upper_gamma_on_box,
         mean_at_time: _mean_on_box,
+        mean_in_cycle: _cycle_on_box,
         mean_decay: _decay_on_box,
     },
     lambda _: None,

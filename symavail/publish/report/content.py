@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -195,7 +196,10 @@ class Content:
             )
             return "The largest scaled sensitivity is", formula
 
-        makers = {"sensitivity": sensitivity} if self._model.parameters else {}
+        own = self._model._further_formulas()
+        makers: dict[str, Callable[[], tuple[str, Formula]]]
+        makers = {file: partial(own.__getitem__, file) for file in own}
+        makers |= {"sensitivity": sensitivity} if self._model.parameters else {}
         makers["mttf"] = lambda: named(self._model.measure("mttf"))
         makers["reliability"] = lambda: named(self._model.measure("reliability", self._time))
         return makers

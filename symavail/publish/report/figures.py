@@ -12,15 +12,17 @@ from symavail.analysis.plots import axes
 from symavail.analysis.plots.results import plot_curves
 from symavail.analysis.ranking import Ranking
 from symavail.analysis.sweeps import plot_time
+from symavail.diagrams.cycles import Periodic
 from symavail.errors import InputError
 from symavail.formula.digits import AtMost
-from symavail.formula.formula import Formula
+from symavail.formula.formula import Formula, from_circuit
 from symavail.formula.values import Numbers
-from symavail.model.base import Model, count_of
+from symavail.model.base import Model, count_of, scope_of_model
 
 _BARS = 12
 _FACTORS = ("1/10", "3/20", "1/4", "2/5", "3/5", 1, "3/2", "5/2", 4, 6, 10)
 _SIZE_WORTH_A_PLOT_IN_TIME = 50
+_CYCLES = 2.5
 _DOUBLINGS, _SETTLED = 25, 0.005
 
 
@@ -58,6 +60,9 @@ def plot_transient(model: Model, point: Numbers, t: Any) -> dict[str, Figure]:
 
 
 def _settling_time(model: Model, point: Numbers) -> str | None:
+    if isinstance(model, Periodic) and (cycle := model._cycle()):  # It never settles.
+        tests = (from_circuit(x.interval, scope_of_model(model)) for x in cycle.clocks.values())
+        return str(mpmath.nstr(_CYCLES * max(x.evaluate(point, AtMost(8)) for x in tests), 8))
     down = partial(model.measure, "unavailability")
     outage, level = (x.evaluate(point, AtMost(3)) for x in (model.mean_down_time(), down()))
     for doublings in range(_DOUBLINGS if mpmath.isfinite(outage) else 0):
