@@ -15,15 +15,17 @@ from symavail.algebra.numbers import to_fmpq, to_rational
 from symavail.algebra.program import Program
 from symavail.algebra.settings import precision
 from symavail.analysis.arguments import as_formula, read_ranges
+from symavail.analysis.counts import spread_around, whole_parameters
 from symavail.analysis.extremes import stationary_points
 from symavail.analysis.table import Table
-from symavail.errors import PrecisionError, UndefinedError, located
+from symavail.errors import InputError, LimitError, PrecisionError, UndefinedError, located
 from symavail.formula.digits import check_digits, prove, size_as_printed
 from symavail.formula.evaluation import build_in_parameters, substitute_values
 from symavail.formula.formula import Formula, circuit_of, scope_of
-from symavail.formula.values import Numbers, Values, number_for
+from symavail.formula.values import Numbers, Values
 
 _EXTRA_BITS = (200, 1_000)
+_MOST_WHOLE_NUMBERS = 2_000
 
 
 class Difference(NamedTuple):
@@ -46,7 +48,7 @@ def percentage_difference(
     """Rank parameters by (max Y − min Y) / max Y over a range of each, the others being held.
 
     The extremes are proven over the whole range, so Y need not be monotone. Despite its name,
-    the index is a fraction.
+    the index is a fraction. A size or a count takes whole values only.
 
     Parameters
     ----------
@@ -75,15 +77,15 @@ def percentage_difference(
     point = scope.point(values)
     if ranges is None:
         formula.evaluate(point, digits=1)
-        share = number_for(sympy.Symbol("spread"), spread)
-        ranges = {
-            x: (point[x] * (1 - share), point[x] * (1 + share)) for x in scope.symbols if x in point
-        }
-    rows = []
+        ranges = spread_around(formula, point, spread)
+    rows, whole = [], whole_parameters(formula, point)
     for symbol, (low, high) in read_ranges(scope, ranges).items():
         with located(f"the range of {symbol.name!r}"):
             others = {x: value for x, value in point.items() if x != symbol}
-            index = _index(formula, symbol, others, low, high, digits)
+            if symbol.is_integer or (symbol in whole and low.is_Integer and high.is_Integer):
+                index = _index_among(formula, symbol, others, _whole_numbers(low, high), digits)
+            else:
+                index = _index(formula, symbol, others, low, high, digits)
         start, end = (Formula(x).evaluate(digits=17) for x in (low, high))
         rows.append(Difference(symbol, start, end, index))
     rows.sort(key=lambda row: size_as_printed(row.difference), reverse=True)
@@ -117,7 +119,23 @@ def _index(
                 return proven
     else:
         raise PrecisionError(f"cannot prove {digits} digits of the index: an extreme may be zero")
-    # All the candidates are exact, so the index is a formula, and ties and zeros are settled too.
+    return _index_among(formula, symbol, others, exact, digits)
+
+
+def _whole_numbers(low: sympy.Rational, high: sympy.Rational) -> list[sympy.Expr]:
+    if not (low.is_Integer and high.is_Integer):
+        raise InputError("the ends must be whole numbers")
+    if high - low >= _MOST_WHOLE_NUMBERS:
+        raise LimitError(
+            f"each whole number in it is tried, and {_MOST_WHOLE_NUMBERS:,} is the limit"
+        )
+    return list(map(sympy.Integer, range(low, high + 1)))
+
+
+def _index_among(
+    formula: Formula, symbol: sympy.Symbol, others: Numbers, exact: list[sympy.Expr], digits: int
+) -> mpmath.mpf:
+    """Where all the candidates are exact, the index is a formula, so ties and zeros are settled."""
     top = bottom = formula.subs(others | {symbol: exact[0]})
     for x in exact[1:]:
         level = formula.subs(others | {symbol: x})

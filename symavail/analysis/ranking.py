@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mpmath
 import sympy
 
 from symavail.analysis.arguments import as_formula
-from symavail.analysis.table import Table
+from symavail.analysis.counts import admits, whole_parameters
+from symavail.analysis.table import Table, mark_of
 from symavail.errors import InputError, UndefinedError
 from symavail.formula.digits import AtMost, size_as_printed
 from symavail.formula.formula import Formula, evaluate_together, scope_of
-from symavail.formula.values import Values
+from symavail.formula.values import Numbers, Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,11 +30,27 @@ class Sensitivity(NamedTuple):
     scaled: mpmath.mpf
 
 
+class OneMore(Sensitivity):
+    """The row of a whole number, whose `derivative` is the change that one more makes."""
+
+    step = "+1"
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+        return super()._asdict() | {"step": self.step}
+
+
+class OneFewer(OneMore):
+    """The row of a whole number that cannot be larger. The change is from one fewer."""
+
+    step = "-1"
+
+
 class Ranking(Table[Sensitivity]):
     """The result of `rank`: a sequence of rows, the most influential parameter first.
 
     Each row has the `parameter` θ, its `value`, the `derivative` ∂Y/∂θ, and that derivative
-    `scaled` by θ/Y.
+    `scaled` by θ/Y. The row of a whole number is marked "(+1)": its `derivative` is the change that
+    one more makes. Where the model admits no more, "(-1)" marks the change from one fewer.
 
     Examples
     --------
@@ -59,13 +76,18 @@ class Ranking(Table[Sensitivity]):
         """
         from symavail.analysis.plots.results import plot_ranking
 
-        return plot_ranking([(row.parameter, row.scaled) for row in self], self._measure, ax)
+        ax = plot_ranking([(row.parameter, row.scaled) for row in self], self._measure, ax)
+        labels = zip(ax.get_yticklabels(), self, strict=False)
+        ax.set_yticks(ax.get_yticks(), [x.get_text() + mark_of(row) for x, row in labels])
+        return ax
 
 
 def rank(formula: Formula, values: Values | None = None, digits: int = _DIGITS) -> Ranking:
     """Rank the parameters by the size of the scaled sensitivity (θ/Y)·∂Y/∂θ.
 
     All the derivatives together cost a few evaluations of the formula, and need no closed form.
+    A whole number has no derivative, so its row has the effect of one more. That is a size, an
+    integer symbol, or a count such as the n of a rate (n − 1)·λ.
 
     Parameters
     ----------
@@ -98,12 +120,28 @@ def rank(formula: Formula, values: Values | None = None, digits: int = _DIGITS) 
         )
     point = scope_of(formula).point(values)
     symbols = [x for x in formula.parameters if x in point and point[x].is_finite]
-    columns = {}
-    for symbol in symbols:
+    columns, whole = {}, whole_parameters(formula, point)
+    for symbol in (x for x in symbols if x not in whole):
         columns[symbol, 0] = Formula(symbol)
         columns[symbol, 1] = formula.diff(symbol)
         columns[symbol, 2] = formula.sensitivity(symbol, scaled=True)
-    numbers = evaluate_together(columns, point, digits) if symbols else {}
-    rows = [Sensitivity(x, numbers[x, 0], numbers[x, 1], numbers[x, 2]) for x in symbols]
+    numbers = evaluate_together(columns, point, digits) if columns else {}
+    rows = [
+        _one_more(formula, x, point, digits)
+        if x in whole
+        else Sensitivity(x, *(numbers[x, k] for k in range(3)))
+        for x in symbols
+    ]
     rows.sort(key=lambda row: size_as_printed(row.scaled), reverse=True)
     return Ranking(rows, Sensitivity._fields, formula.name)
+
+
+def _one_more(formula: Formula, symbol: sympy.Symbol, point: Numbers, digits: int) -> OneMore:
+    """Find the change to the next whole number, or else from the one before; or none at all."""
+    value = point[symbol]
+    step = next((x for x in (1, -1) if admits(formula, point | {symbol: value + x})), 0)
+    here, there = (formula.subs(point | {symbol: value + x}) for x in (0, step))
+    change = (there - here) * step
+    cells = Formula(value), change, max(abs(value), 1) * change / here
+    numbers = evaluate_together(dict(enumerate(cells)), None, digits)
+    return (OneMore if step > 0 else OneFewer)(symbol, *numbers.values())

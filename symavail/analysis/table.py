@@ -23,7 +23,12 @@ _ROWS_SHOWN = 60
 
 
 def _label(row: tuple[Any, ...]) -> str:
-    return str(getattr(row[0], "name", row[0]))
+    return str(getattr(row[0], "name", row[0])) + mark_of(row)
+
+
+def mark_of(row: tuple[Any, ...]) -> str:
+    """Return what follows the name in a row that is for a step of a whole number."""
+    return f" ({row.step})" if hasattr(row, "step") else ""
 
 
 class Table(Sequence[Row], Generic[Row]):
@@ -191,7 +196,11 @@ def grid_of(table: Table[Any], names: Mapping[Any, str] | None = None) -> Grid:
     rows = []
     for row in table:
         is_symbol, is_number = isinstance(row[0], sympy.Symbol), isinstance(row[0], Number)
-        label = Math(notation[row[0]], row[0].name) if is_symbol else _label(row)
+        label = (
+            Math(notation[row[0]] + mark_of(row).replace(" ", r"\;"), _label(row))
+            if is_symbol
+            else _label(row)
+        )
         rows.append(
             [
                 number(row[0]) if is_number else label,

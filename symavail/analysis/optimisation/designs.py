@@ -16,14 +16,16 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mpmath
+import sympy
 
 from symavail import limits
 from symavail.analysis.arguments import as_formula
+from symavail.analysis.counts import admits, whole_parameters
 from symavail.analysis.optimisation.targets import Target, UnreachableError, read_targets
 from symavail.analysis.parallel import Choice, Failure, PartialTable, outcomes, report_failures
 from symavail.errors import InputError, LimitError, PrecisionError, located, shorten, unknown
 from symavail.formula.digits import AtMost
-from symavail.formula.formula import Formula
+from symavail.formula.formula import Formula, Parameter, scope_of
 from symavail.formula.values import Values
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ Measures = dict[str | None, Formula]
 _DIGITS = AtMost(15)
 # How far a search runs ahead of the choice that may end it.
 _POINTS_UNDER_WAY = 32
+_LARGEST_UNLESS_TOLD = 1_000
 
 
 class Optimum(NamedTuple):
@@ -74,8 +77,8 @@ class Front(PartialTable[Design]):
 
 
 def smallest(
-    family: Callable[[int], Any],
-    candidates: Iterable[int],
+    family: Callable[[int], Any] | Formula,
+    candidates: Iterable[int] | Parameter | Mapping[Any, Iterable[int]],
     values: Values | None = None,
     *,
     at_least: object = None,
@@ -86,10 +89,13 @@ def smallest(
 
     Parameters
     ----------
-    family : function
-        Given a number, it returns a measure, or a dict of measures by name.
-    candidates : iterable of int
-        The numbers to try. They are tried in rising order, until one meets the target.
+    family : Formula or function
+        A measure with a size as a symbol. Or a function that, given a number, returns a measure or
+        a dict of measures by name.
+    candidates : iterable of int, parameter or mapping
+        The numbers to try. They are tried in rising order, until one meets the target. For a
+        formula, name the size, as in ``{"n": range(5000)}``, or as ``"n"`` for 0 to 1,000; that
+        can be left out if just one size has no value. Sizes that the model refuses are passed over.
     values : mapping, optional
         Values for the parameters, over the defaults.
     at_least, at_most : number or mapping, optional
@@ -115,11 +121,22 @@ def smallest(
     ...     return sa.k_of_n(4, disk.copies(n)).availability()
     >>> sa.smallest(array, range(4, 20), at_least=0.99999).choice
     7
+    >>> sa.smallest(sa.k_of_n(4, disk.copies("n")).availability(), "n", at_least=0.99999).choice
+    7
     """
+    size = None
+    if not callable(family):
+        formula = as_formula(family)
+        size, candidates = _size_to_vary(formula, candidates, values)
+        point = scope_of(formula).point(values)
+
+        def family(number: int) -> Formula | None:
+            return formula if admits(formula, point | {size: sympy.Integer(number)}) else None
+
     numbers = _read_options(candidates, "candidates")
     if not all(isinstance(n, Integral) for n in numbers):
         raise InputError("candidates must be whole numbers")
-    search = _Search(lambda candidate: family(candidate), values, executor)
+    search = _Search(lambda candidate: family(candidate), values, executor, size)
     priced = [(Choice(candidate=n), mpmath.mpf(n)) for n in sorted(set(map(int, numbers)))]
     return search.first(priced, read_targets(at_least, at_most), lambda x: x["candidate"])
 
@@ -226,12 +243,17 @@ class _Search:
     """One pass over a family, which keeps the failures and notices values that nothing uses."""
 
     def __init__(
-        self, family: Callable[..., Any], values: Values | None, executor: Executor | None
+        self,
+        family: Callable[..., Any],
+        values: Values | None,
+        executor: Executor | None,
+        size: sympy.Symbol | None = None,
     ) -> None:
         if values is not None and not isinstance(values, Mapping):
             raise InputError(f"values must be a mapping, not {shorten(repr(values))}")
         self._family, self._executor = family, executor
         self._values = {str(key): value for key, value in (values or {}).items()}
+        self._size = size  # the parameter that takes each candidate as its value
         self._parameters: set[str] = set()
         self._failures: list[Failure] = []
         self._solved = 0
@@ -265,7 +287,9 @@ class _Search:
         def arguments(index: int) -> tuple[Any, ...]:
             measures = _measures(self._family(**priced[index][0]), targets)
             self.measure = measures[None].name if None in measures else self.measure
-            return measures, {name: self._values_for(x) for name, x in measures.items()}, targets
+            size = {self._size.name: priced[index][0]["candidate"]} if self._size else {}
+            values = {name: self._values_for(x) | size for name, x in measures.items()}
+            return measures, values, targets
 
         points, ahead = [choice for choice, _ in priced], _POINTS_UNDER_WAY if targets else None
         results = outcomes(_assess, points, arguments, self._executor, "searching", ahead)
@@ -308,7 +332,7 @@ class _Search:
                 raise unknown("parameter", name, sorted(self._parameters))
         report_failures(self._failures, self._solved + len(self._failures), stacklevel)
         if not any_result:
-            raise InputError("the family returned None for every choice")
+            raise InputError("the family returned None for every choice, or the model admits none")
         return tuple(self._failures)
 
     def _values_for(self, formula: Formula) -> dict[str, Any]:
@@ -316,6 +340,25 @@ class _Search:
         names = {symbol.name for symbol in formula.parameters}
         self._parameters |= names
         return {name: value for name, value in self._values.items() if name in names}
+
+
+def _size_to_vary(
+    formula: Formula, candidates: Any, values: Values | None
+) -> tuple[sympy.Symbol, Any]:
+    """Find which size of a formula the candidates are for, and return it with their numbers."""
+    scope = scope_of(formula)
+    point = scope.point(values)
+    if isinstance(candidates, str | sympy.Symbol):
+        candidates = {candidates: range(_LARGEST_UNLESS_TOLD + 1)}
+    if not isinstance(candidates, Mapping):
+        sizes = [x for x in whole_parameters(formula, point) if x not in scope.keyed(values)]
+        candidates = dict.fromkeys([x for x in sizes if x not in point] or sizes, candidates)
+    if len(candidates) != 1:
+        raise InputError('say which one size to vary, as in {"n": range(1, 20)}')
+    [size], [numbers] = scope.find(candidates), candidates.values()
+    if missing := set(formula.parameters) - {size, *point}:
+        raise scope.missing(missing)
+    return size, numbers
 
 
 def _measures(member: object, targets: list[Target]) -> Measures:
