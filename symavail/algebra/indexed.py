@@ -188,7 +188,7 @@ def in_sizes(
     """Translate an expression in sizes, which are its integer symbols, or a form of one sum."""
     simple = {x: sympy.S.One for x, node in known.items() if node is ONE}
     if isinstance(form, Form):
-        whole = _call(form)
+        whole = as_call(form)
     else:
         whole = _with_calls(form.xreplace(simple), is_positive)
     nodes = dict(known)
@@ -234,21 +234,34 @@ def _as_arithmetic(body: Body, arguments: Sequence[Node], most: int) -> Node | N
 
 def _with_calls(expression: sympy.Expr, is_positive: bool) -> sympy.Expr:
     """Put a call for each outermost part that depends on a size for its length."""
-    if _is_sized(expression):
-        return _call(Form(expression, is_positive=is_positive))
+    if is_sized(expression):
+        return as_call(Form(expression, is_positive=is_positive))
+    if isinstance(expression, sympy.floor | sympy.ceiling) and _is_of_sizes(expression):
+        return as_call(Form(expression, is_positive=False))  # Balls can settle it at whole sizes.
     if not expression.args:
         return expression
+    if expression.is_Mul:  # The factors of a weight stay together, since alone they may be huge.
+        weight, others = sympy.sift(expression.args, _is_of_a_weight, binary=True)
+        if weight[1:]:
+            whole = as_call(Form(sympy.Mul(*weight), is_positive=is_positive))
+            return whole * _with_calls(sympy.Mul(*others), is_positive)
     return expression.func(*(_with_calls(x, is_positive) for x in expression.args))
 
 
-def _is_sized(part: sympy.Basic) -> bool:
+def _is_of_a_weight(factor: sympy.Expr) -> bool:
+    base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
+    return is_sized(base) and not isinstance(base, SumOver)
+
+
+def is_sized(part: sympy.Basic) -> bool:
+    """Tell a sum, product, power, binomial or factorial whose length is a size."""
     if part.is_Pow:
         return not part.exp.is_number and is_whole(part.exp)
     is_count = isinstance(part, sympy.binomial | sympy.factorial) and all(map(is_whole, part.args))
     return is_count or isinstance(part, Over)
 
 
-def _call(form: Form) -> sympy.Expr:
+def as_call(form: Form) -> sympy.Expr:
     """Make one call, whose arguments are the sizes and the largest parts that hold no index."""
     indices = {x.args[1] for x in form.expression.atoms(Over)}
     arguments: dict[sympy.Expr, None] = {}
@@ -257,7 +270,9 @@ def _call(form: Form) -> sympy.Expr:
         part = waiting.pop()
         if part in indices or not part.free_symbols:
             continue
-        is_fixed = isinstance(part, sympy.Expr) and not part.has(*indices)
+        is_fixed = (
+            isinstance(part, sympy.Expr) and not part.has(*indices) and not _is_of_a_weight(part)
+        )
         if part.is_Symbol or (is_fixed and not _is_of_sizes(part) and not form.slopes):
             arguments[part] = None
         else:
@@ -300,7 +315,7 @@ def _in_sympy(part: Any, values: Mapping[sympy.Symbol, sympy.Expr]) -> Any:
         is_nested = isinstance(part, SumOver) and term.has(sympy.Sum, sympy.Product)
         return (growth.Sum if is_nested else part.in_sympy)(term, (index, first, last))
     most = _FACTORIALS_MULTIPLIED_OUT if isinstance(part, sympy.factorial) else limits.EXPONENT
-    if _is_sized(part) and any(x.is_Integer and abs(x) > most for x in args):
+    if is_sized(part) and any(x.is_Integer and abs(x) > most for x in args):
         return part.func(*args, evaluate=False)
     return part.func(*args)
 

@@ -30,6 +30,17 @@ class Over(sympy.Function):  # type: ignore[misc]
         term, index, first, last = self.args
         return set((term.free_symbols - {index}) | first.free_symbols | last.free_symbols)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it has two terms at most, whatever the sizes."""
+        steps = self.args[3] - self.args[2]
+        return bool(steps.is_Integer and steps < 2)
+
+    def listed(self) -> sympy.Expr:
+        """Write out the terms, whose number must be known."""
+        term, index, first, last = self.args
+        return self.join(*(term.xreplace({index: first + k}) for k in range(last - first + 1)))
+
     def _eval_evalf(self, prec: int) -> None:
         return None
 
@@ -73,9 +84,8 @@ def sum_over(term: Any, index: sympy.Symbol, first: Any, last: Any) -> sympy.Exp
     first, last = sympy.S(first), sympy.S(last)
     if inside == 1:
         return outside * (last - first + 1)
-    if (terms := last - first + 1).is_Integer and terms <= 2:
-        return outside * sympy.Add(*(inside.xreplace({index: first + k}) for k in range(terms)))
-    return outside * SumOver(inside, index, first, last)
+    whole = SumOver(inside, index, first, last)
+    return outside * (whole.listed() if whole.is_short else whole)
 
 
 def split_factors(term: sympy.Expr, index: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
@@ -143,6 +153,8 @@ class Plan:
             return expression
         if not isinstance(expression, Over):
             return expression.func(*map(self._value, expression.args))
+        if expression.is_short:
+            return self._value(expression.listed())
         if expression not in self._known:
             term, own, first, last = expression.args
             index = sympy.Symbol(next(self._names), integer=True)
@@ -176,7 +188,10 @@ class Plan:
         if isinstance(part, Over):
             term, own, start, end = part.args
             assert index not in (term * start * (end - index + own)).free_symbols
-            return carry(part, part.join, inner(term.xreplace({own: end})))
+            same = (
+                x for x in carried if x.func is part.func and x.xreplace({x.args[1]: own}) == part
+            )
+            return carry(next(same, part), part.join, inner(term.xreplace({own: end})))
         factors = sympy.Mul.make_args(part) if isinstance(part, sympy.Expr) else ()
         ratios = {x: y for x in factors if self._by_ratios and (y := _ratio(x, index)) is not None}
         if ratios:

@@ -41,7 +41,7 @@ from symavail.diagrams.moves import Moves
 from symavail.diagrams.probability import Pair
 from symavail.diagrams.submodels import FromModel, behaviour_of
 from symavail.distributions.base import Survival
-from symavail.errors import InputError, LimitError
+from symavail.errors import ExpansionError, InputError, LimitError
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.expansion import Chance
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_time
@@ -291,7 +291,7 @@ def at_any_size(method: _Method) -> _Method:
         if not sizes or not _has_sizes(diagram._closed):
             return method(diagram, *arguments, **options)
         if method.__name__ not in _TOTALS:
-            with suppress(NeedsSizesError):
+            with suppress(NeedsSizesError, ExpansionError):
                 build([circuit_of(found := method(diagram, *arguments, **options))])
                 return found
         given = inspect.signature(method).bind(diagram, *arguments, **options)

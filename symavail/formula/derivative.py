@@ -29,7 +29,8 @@ from symavail.algebra.zeros import vanishes
 from symavail.caching import cached_property
 from symavail.errors import InputError, UndefinedError
 from symavail.formula.expansion import Differentiation
-from symavail.formula.guards import Size, guards_in, substitute
+from symavail.formula.guards import guards_in, substitute
+from symavail.formula.sizes import sizes_in
 
 
 def derivatives(body: Node) -> Node:
@@ -40,8 +41,7 @@ def derivatives(body: Node) -> Node:
 
 def derivative(shared: Node, symbol: sympy.Symbol) -> Node:
     """Make one derivative, from the result of `derivatives`."""
-    guards = guards_in([shared]) if symbol.is_integer else []
-    if symbol in symbols_in(x for x in guards if isinstance(x.data, Size)):
+    if symbol.is_integer and symbol in sizes_in(shared):
         raise InputError(
             f"{symbol.name!r} is a size, so there is no derivative by it; for the effect of one "
             f"more, see rank, or subtract the formula from its .subs({symbol}, {symbol} + 1)"

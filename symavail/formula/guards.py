@@ -25,6 +25,7 @@ from symavail.algebra.circuit import (
     rebuild,
     rewrite,
 )
+from symavail.algebra.indexed import in_sizes
 from symavail.algebra.numbers import expression_text
 from symavail.algebra.recipes import build
 from symavail.algebra.signs import declared_sign, signs
@@ -82,7 +83,7 @@ class Size(Quantity):
 
 def guard_size(size: Size) -> Node:
     """Translate a size, and guard it."""
-    return _settle(to_circuit(size.expression), size)
+    return _settle(in_sizes(size.expression, {}), size)
 
 
 def guard_expression(expression: sympy.Expr, place: str) -> Node:

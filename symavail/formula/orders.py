@@ -218,19 +218,12 @@ class _Orders:
             at += trend  # as in Σ j·ρʲ
         if (found := term.xreplace({index: at})) == 0:
             raise _not_found("the first term of a sum is zero")
-        found = found.replace(
-            lambda x: isinstance(x, Over) and (x.args[3] - x.args[2]).is_Integer, _listed
-        )
+        found = found.replace(lambda x: isinstance(x, Over) and x.is_short, Over.listed)
         return found, sympy.expand(order.xreplace({index: at}))
 
 
 def _is_logarithm(template: sympy.Expr) -> bool:
     return bool((template / sympy.log(placeholder(0))).is_number)
-
-
-def _listed(loop: Over) -> sympy.Expr:
-    term, index, first, last = loop.args
-    return loop.join(*(term.xreplace({index: first + k}) for k in range(last - first + 1)))
 
 
 def _has_loops(circuit: Node) -> bool:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 
 import sympy
 
 from symavail import limits
-from symavail.algebra.circuit import CONSTANT, Node, apply, variable
-from symavail.algebra.indexed import WRITTEN_OUT
+from symavail.algebra.circuit import CONSTANT, Node, apply, symbols_in, variable
+from symavail.algebra.indexed import WRITTEN_OUT, in_sizes
 from symavail.algebra.loops import is_whole
 from symavail.algebra.numbers import expression_text, to_rational
 from symavail.algebra.recipes import Recipe, build
@@ -19,10 +21,11 @@ from symavail.algebra.translation import to_circuit
 from symavail.errors import ExpansionError, InputError, LimitError, located, shorten
 from symavail.expressions.symbols import Namespace, parse_rate
 from symavail.formula.expansion import closed_form
-from symavail.formula.guards import Size, guard_size, substitute
+from symavail.formula.guards import Size, guard_size, guards_in, substitute
 from symavail.formula.values import Numbers, Scope
 
 SizeLike = int | str | sympy.Expr
+_DRAWS = 100
 
 
 class NeedsSizesError(InputError):
@@ -78,6 +81,23 @@ def at_most(small: sympy.Expr, large: sympy.Expr, fault: str) -> Node:
     return guard_size(Size(fault, large - small + 1, is_order=True))
 
 
+def sizes_in(root: Node) -> list[sympy.Symbol]:
+    """List the parameters that the sizes of a formula's model depend on."""
+    return symbols_in(x for x in guards_in([root]) if isinstance(x.data, Size))
+
+
+def small_sizes(root: Node) -> Numbers:
+    """Find small values for the sizes that the model admits, to try a formula at."""
+    guards = [x for x in guards_in([root]) if isinstance(x.data, Size)]
+    draw, symbols = random.Random(0), symbols_in(guards)
+    for _ in range(_DRAWS):
+        values = {x: sympy.Integer(draw.randint(2, 9)) for x in symbols}
+        with suppress(InputError):
+            substitute(guards, {x: to_circuit(y) for x, y in values.items()})
+            return values
+    return {}
+
+
 def scope_of_sizes(sizes: Iterable[sympy.Expr]) -> Scope:
     """Make the scope of some sizes."""
     return Scope.union(map(Scope.of, sizes))
@@ -93,7 +113,7 @@ def size_in_symbols(node: Node, known: dict[sympy.Symbol, Node]) -> sympy.Expr:
     def stand_in(part: sympy.Expr) -> sympy.Symbol:
         same = (x for x, other in known.items() if x.is_integer and closed_form(other) == part)
         symbol = next(same, sympy.Dummy(integer=True, nonnegative=part.is_nonnegative))
-        known[symbol] = to_circuit(part)
+        known[symbol] = in_sizes(part, {})
         return symbol
 
     rounded = sorted(size.atoms(sympy.floor, sympy.ceiling), key=str)

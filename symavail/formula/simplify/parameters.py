@@ -19,7 +19,6 @@ from symavail.algebra.circuit import (
     VARIABLE,
     Node,
     postorder,
-    symbols_in,
 )
 from symavail.algebra.gradient import gradient
 from symavail.algebra.numbers import to_fmpq
@@ -27,9 +26,9 @@ from symavail.algebra.program import Program
 from symavail.algebra.recipes import build
 from symavail.algebra.settings import precision
 from symavail.algebra.translation import to_circuit
-from symavail.formula.guards import Size
 from symavail.formula.hazards import is_time
 from symavail.formula.simplify.reading import Reader
+from symavail.formula.sizes import sizes_in
 from symavail.formula.values import Numbers
 
 _OPERATIONS_OF_A_RATE, _DIFFERENCES, _BITS, _SPREAD = 20, 100, 2_000, 6
@@ -47,7 +46,7 @@ class Parameters:
         self._guards = [node for node in self._nodes if node.op == GUARD]
         used = dict.fromkeys([*symbols, *(x.data for x in self._nodes if x.op == VARIABLE)])
         places = _places(self._guards)
-        self.sizes = symbols_in(x for x in self._guards if isinstance(x.data, Size))
+        self.sizes = sizes_in(root)
         places |= {x: [-1] for x in self.sizes}
         self.order = sorted(used, key=lambda symbol: places.get(symbol, [len(self._guards)]))
         typed = dict.fromkeys(x.data.expression for x in self._guards)

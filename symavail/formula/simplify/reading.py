@@ -36,7 +36,7 @@ from symavail.algebra.circuit import (
     placeholder,
     postorder,
 )
-from symavail.algebra.indexed import Body, indexed
+from symavail.algebra.indexed import Body, Form, as_call, indexed
 from symavail.algebra.loops import Over
 from symavail.algebra.recipes import Deferred
 from symavail.algebra.templates import DataArgument
@@ -208,14 +208,19 @@ class Reader:
 
     def _indexed(self, body: Body, arguments: Sequence[Node]) -> Term:
         """Read a closed sum as the powers that it comes to, and keep any other whole."""
-        if body.shown.has(Over):
-            return self.algebra.call(IndexedSum.of(body), list(map(self.read, arguments)))
-        places = {x: self.read(y) for x, y in zip(body.symbols, arguments, strict=True)}
-        return self._closed(body.shown, places)
+        terms = list(map(self.read, arguments))
+        if isinstance(body.shown, Over):
+            return self.algebra.call(IndexedSum.of(body), terms)
+        return self._closed(body.shown, dict(zip(body.symbols, terms, strict=True)))
 
     def _closed(self, part: sympy.Expr, places: dict[sympy.Symbol, Term]) -> Term:
         if part.is_Atom:
             return places.get(part) or self.read(to_circuit(part))
+        if isinstance(part, Over):
+            return self._closed(as_call(Form(part)), places)
+        if isinstance(part, indexed):
+            terms = [self._closed(x, places) for x in part.args[1:]]
+            return self.algebra.call(IndexedSum.of(part.args[0]), terms)
         terms = [self._closed(x, places) for x in part.args]
         if part.is_Add or part.is_Mul:
             return self.algebra.sum(terms, keeps_sign=True) if part.is_Add else product(terms)

@@ -24,6 +24,7 @@ from symavail.algebra.circuit import (
     rewrite,
 )
 from symavail.algebra.demand import eliminating_within
+from symavail.algebra.indexed import indexed, is_indexed
 from symavail.algebra.program import inline_routines
 from symavail.algebra.recipes import build
 from symavail.algebra.signs import signs
@@ -31,6 +32,7 @@ from symavail.algebra.translation import to_circuit
 from symavail.errors import ExpansionError, InputError, LimitError
 from symavail.formula.arrays import with_expm1
 from symavail.formula.formula import Formula, circuit_of
+from symavail.formula.sizes import at_each_size
 from symavail.solvers.graph import components
 from symavail.solvers.numeric.functions import mean_at_time
 
@@ -52,7 +54,12 @@ def choose_stable_form(formula: Formula, may_expand: bool = True) -> DoubleForm:
     """
     options = [_prepare(_build_within_limit(circuit_of(formula)))]
     is_wanted = not _is_plain(options[0]) or (may_expand and _count_hazards(options[0]) != (0, 0))
-    if is_wanted and not _has_large_class(options[0]):
+    if any(isinstance(node.data, at_each_size) for node in postorder(options)):
+        raise InputError(
+            f"the {formula.name} has no formula in its sizes; leave them out of the parameters"
+        )
+    has_loops = any(map(is_indexed, postorder(options)))
+    if is_wanted and not has_loops and not _has_large_class(options[0]):
         with suppress(ExpansionError):
             closed = formula.closed_form(seconds=_SECONDS, terms=_TERMS)
             options += [] if closed.has(sympy.RootSum) else [_prepare(to_circuit(closed))]
@@ -162,7 +169,8 @@ def _has_large_class(circuit: Node) -> bool:
 
 def _is_plain(circuit: Node) -> bool:
     calls = (node.data for node in postorder([circuit]) if node.op == CALL)
-    return all(is_chain_in_time(x) or not x.has(BallFunction) for x in calls)
+    written = (x for x in calls if not is_chain_in_time(x) and not isinstance(x, indexed))
+    return not any(x.has(BallFunction) for x in written)
 
 
 def _prepare(circuit: Node) -> Node:

@@ -27,6 +27,7 @@ from symavail.formula.evaluation import substitute_values
 from symavail.formula.expansion import closed_form
 from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
 from symavail.formula.guards import guards_in, substitute
+from symavail.formula.sizes import sizes_in, small_sizes
 from symavail.markov.measures import Measure, Solver
 from symavail.publish.code.cancellation import DoubleForm, choose_stable_form, is_chain_in_time
 from symavail.solvers.graph import closed_classes
@@ -149,7 +150,10 @@ def _edges(root: Node, general: DoubleForm) -> tuple[list[Edge], list[Node]]:
         polynomials += [x for x in factors or () if _linear_in(x)]
         if is_rate(node) and (factors is None or not all(map(_linear_in, factors))):
             unsolved.append(node)
-    return list(map(Edge, dict.fromkeys(polynomials))), unsolved
+    # Loops hold at every size that the model admits.
+    sizes = {x for x in symbols_in([root]) if x.is_integer} if sizes_in(root) else set()
+    edges = [Edge(x) for x in dict.fromkeys(polynomials) if not x.free_symbols <= sizes]
+    return edges, [x for x in unsolved if not sizes.issuperset(symbols_in([x]))]
 
 
 def _factors(expression: sympy.Expr) -> list[sympy.Expr]:
@@ -223,6 +227,7 @@ class _Search:
             x: sympy.Rational(generator.randrange(700, 1000), 1024) for x in formula.parameters
         }
         whole = {x: formula.defaults.get(x, sympy.Integer(3)) for x in draws if x.is_integer}
+        whole |= small_sizes(circuit_of(formula))
         negative = {x: y for x, y in formula.defaults.items() if y.is_negative}
         guards = guards_in([circuit_of(formula)])
         for defaults in (negative, formula.defaults):

@@ -18,7 +18,8 @@ from symavail.algebra.program import Program
 from symavail.analysis.arguments import as_formula
 from symavail.errors import InputError, SymavailError, shorten, unknown
 from symavail.formula.digits import AtMost
-from symavail.formula.formula import Formula, Parameter, scope_of
+from symavail.formula.formula import Formula, Parameter, circuit_of, scope_of
+from symavail.formula.sizes import sizes_in
 from symavail.publish.code.cancellation import choose_stable_form, is_chain_in_time
 from symavail.publish.code.edges import Cases, find_cases
 from symavail.publish.code.languages import LANGUAGES, RESERVED
@@ -87,6 +88,8 @@ def to_code(
         f"Returns the {formula.name!a}.",
         *(f"{new}: {x.name!a}" for new, x in zip(names, symbols, strict=True) if new != x.name),
     ]
+    if sizes_in(circuit_of(formula)):
+        notes.insert(1, "Sizes are not checked: each must be a whole number that the model admits.")
     arguments = dict(zip(symbols, names, strict=True))
     chosen = LANGUAGES[language.lower()]
     Statements(circuit, arguments, chosen)  # It refuses a function that the language lacks.

@@ -10,7 +10,7 @@ import sympy
 
 from symavail.expressions.infix import Notation
 
-_EXPM1 = {"expm1": "expm1"}
+_FUNCTIONS = {"expm1": "expm1", "exponential": "exp"}
 
 
 class _Spaced(Notation):
@@ -35,6 +35,11 @@ class Language:
     helper_file: str
     nan_if_tiny: str
     case: str = "    if ({condition}) {{\n{body}        return {value};\n    }}"
+    # For a sum over a size: a variable's first value, a later one, the loop and a step within it.
+    variable: str = "    {} = {}"
+    update: str = "    {} = {}"
+    loop: str = "    for {index} in {first}:{last}\n{body}\n    end"
+    after_first: str = "    if {index} > {first}\n{body}\n    end"
     # At zero, these must be infinite.
     reciprocal: str | None = None
     power: str | None = None
@@ -62,7 +67,13 @@ LANGUAGES = {
         argument="{}",
         assignment="    {} = {}",
         ending="    return {}",
-        call=partial(sympy.pycode, strict=True, user_functions={"expm1": "math.expm1"}),
+        call=partial(
+            sympy.pycode,
+            strict=True,
+            user_functions={"expm1": "math.expm1", "exponential": "math.exp"},
+        ),
+        loop="    for {index} in range(int({first}), int({last}) + 1):\n{body}",
+        after_first="    if {index} > {first}:\n{body}",
         helper_file="python.txt",
         nan_if_tiny="{0} if abs({0}) > 1e-290 else math.nan",
         case="    if {condition}:\n{body}        return {value}",
@@ -78,7 +89,13 @@ LANGUAGES = {
         argument="double {}",
         assignment="    const double {} = {};",
         ending="    return {};\n}}",
-        call=partial(sympy.ccode, strict=True, math_macros={}),
+        call=partial(
+            sympy.ccode, strict=True, math_macros={}, user_functions={"exponential": "exp"}
+        ),
+        variable="    double {} = {};",
+        update="    {} = {};",
+        loop="    for (double {index} = {first}; {index} <= {last}; {index}++) {{\n{body}\n    }}",
+        after_first="    if ({index} > {first}) {{\n{body}\n    }}",
         helper_file="c.txt",
         nan_if_tiny="fabs({0}) > 1e-290 ? {0} : NAN",
         array="(const double[]){{{}}}",
@@ -92,7 +109,10 @@ LANGUAGES = {
         argument="{}",
         assignment="    {} = {};",
         ending="    result = {};\n{}end",
-        call=partial(sympy.octave_code, strict=True, user_functions=_EXPM1),
+        call=partial(sympy.octave_code, strict=True, user_functions=_FUNCTIONS),
+        variable="    {} = {};",
+        update="    {} = {};",
+        loop="    for {index} = {first}:{last}\n{body}\n    end",
         helper_file="matlab.txt",
         nan_if_tiny="{0} + 0 ./ (abs({0}) > 1e-290)",
         case=(
@@ -112,7 +132,9 @@ LANGUAGES = {
         argument="{}",
         assignment="    {} = {}",
         ending="    return {}\nend",
-        call=partial(sympy.julia_code, strict=True, user_functions=_EXPM1),
+        call=partial(
+            sympy.julia_code, strict=True, user_functions=_FUNCTIONS | {"loggamma": "loggamma"}
+        ),
         helper_file="julia.txt",
         nan_if_tiny="abs({0}) > 1e-290 ? {0} : NaN",
         case="    if {condition}\n{body}        return {value}\n    end",
@@ -129,7 +151,7 @@ _WORDS = """
     baremodule begin export false let local macro module quote true using isa where nothing
     math abs fabs min max fmin fmax pow sqrt cbrt exp expm1 log sin cos tan floor ceil ceiling gamma
     tgamma erf erfc sign pi e Inf inf NaN nan float sum range zip len zeros eye size
-    result chain_mean chain_product overlaid on_edge edges_met any
+    lgamma loggamma gammaln result chain_mean chain_product overlaid on_edge edges_met any
 """
 RESERVED = frozenset(_WORDS.split())
 """What one of the languages keeps for itself, or the code calls. All then use the same names."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+import textwrap
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import count
 
 import sympy
@@ -26,6 +27,8 @@ from symavail.algebra.circuit import (
     placeholder,
     postorder,
 )
+from symavail.algebra.indexed import indexed
+from symavail.algebra.loops import Assign, Loop, Plan
 from symavail.algebra.numbers import expression_text, to_rational
 from symavail.algebra.program import inline_routines
 from symavail.algebra.translation import to_circuit
@@ -34,6 +37,7 @@ from symavail.expressions.infix import ATOM, SUM, Text
 from symavail.publish.code.cancellation import decaying_divisors, is_chain_in_time
 from symavail.publish.code.edges import Cases, Edge
 from symavail.publish.code.languages import Language
+from symavail.publish.code.logarithms import with_logarithms
 from symavail.solvers.numeric.problem import Form
 
 _SIGNS = {ADD: "+", SUB: "-", MUL: "*", DIV: "/"}
@@ -197,6 +201,10 @@ class Statements:
                     f"the language has no function for {shorten(expression_text(filled))}"
                 ) from None
 
+        if isinstance(template, indexed):
+            body, *given = template.args
+            places |= {x: y.xreplace(places) for x, y in zip(body.symbols, given, strict=True)}
+            return self._loops(with_logarithms(body.form.expression), code)
         if self._language.power and template.is_Pow and not template.exp.is_Number:
             parts = (self._assign(Text(code(x))).text for x in template.args)
             return self._assign(Text(self._language.power.format(*parts)))
@@ -229,6 +237,26 @@ class Statements:
         given = [generator.size, len(arcs), array(x for arc in arcs for x in arc)]
         given += [vector(problem.start), vector(problem.reward), code(time), -problem.order]
         return Text(f"chain_mean({', '.join(map(str, given))})")
+
+    def _loops(self, expression: sympy.Expr, code: Callable[[sympy.Expr], str]) -> Text:
+        """Write the loops of a sum over a size, and return its value."""
+        language, plan = self._language, Plan(expression, by_ratios=False, names=self._fresh)
+
+        def block(pattern: str, loop: Loop, lines: list[str]) -> str:
+            body = textwrap.indent("\n".join(lines), "    ")
+            ends = {"first": code(loop.first), "last": code(loop.last)}
+            return pattern.format(index=loop.variable, body=body, **ends)
+
+        for step in plan.steps:
+            if isinstance(step, Assign):
+                self.lines.append(language.variable.format(step.name, code(step.value)))
+                continue
+            *advance, gather = (
+                language.update.format(x, code(y)) for x, y in (*step.advance, step.gather)
+            )
+            advance = advance and [block(language.after_first, step, advance)]
+            self.lines += block(language.loop, step, [*advance, gather]).splitlines()
+        return Text(code(plan.result), ATOM if plan.result.is_Symbol else SUM)
 
 
 def _reciprocals_in_exponents(nodes: list[Node]) -> set[Node]:
