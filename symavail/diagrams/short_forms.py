@@ -39,13 +39,17 @@ from symavail.formula.simplify.drafts import Draft
 from symavail.formula.simplify.meanings import subscript
 from symavail.formula.simplify.reading import Reader, check_operations, reading
 from symavail.formula.simplify.rules import Rules, smallest
+from symavail.formula.simplify.sums import IndexedSum
 from symavail.formula.simplify.terms import (
     ONE,
+    WHOLE_POWER,
     ZERO,
     Base,
+    Call,
     Meaning,
     Name,
     Term,
+    bases_in,
     product,
     size,
 )
@@ -146,6 +150,7 @@ class _Diagram:
         named = {
             pair: self._of_units(pair, sorted(names), len(labels) == 1)
             for pair, names in labels.items()
+            if gates[1:] or not _has_sizes(pair)
         }
         self.units = [named.get(pair, pair) for pair in units]
         pairs: dict[int, _Pair] = {}
@@ -319,6 +324,12 @@ class _Diagram:
                 self._conditional(self._pivoted(inputs[variable], [pairs[low], pairs[high]]))
             )
         return pairs[diagram.root]
+
+
+def _has_sizes(pair: _Pair) -> bool:
+    """Tell the chances of a group, which are each best left as they are."""
+    calls = (x.function for x in bases_in(pair) if isinstance(x, Call))
+    return any(x is WHOLE_POWER or isinstance(x, IndexedSum) for x in calls)
 
 
 def _listed(names: Sequence[str]) -> str:

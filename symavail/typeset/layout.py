@@ -31,7 +31,7 @@ _WIDEST_NAME, _BRACKETS = 22, 24
 _DIGIT = 5
 _SPARE_LETTERS = "GHFBW"
 _SHARE_WORTH_A_NAME = 0.3
-_BINDERS = SumOverRoots, sympy.Integral, sympy.Sum
+_BINDERS = SumOverRoots, sympy.Integral, sympy.Sum, sympy.Product
 
 
 class _Piece(NamedTuple):

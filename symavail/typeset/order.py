@@ -106,10 +106,15 @@ class Order:
         base = factor.base if factor.is_Pow else factor
         if factor.is_number or isinstance(base, sympy.binomial | sympy.factorial):
             kind: float = 0
+        elif factor.is_integer and not factor.has(sympy.Function, sympy.Sum, sympy.Product):
+            kind = -1 if factor.is_Symbol else 0.5  # as in k·C(n, k)·(n − k)·λ
+        elif factor.is_Pow and factor.exp.is_integer and not factor.exp.is_number:
+            kind = 2.6
         elif base.is_Symbol:
             kind = 3 if base in self.last else 1
         else:
             kind = 2 if base.is_Add or factor.is_Pow else 4 + (not isinstance(base, sympy.exp))
+            kind += isinstance(base, sympy.Sum)
             kind += 0.5 * (self._key(base)[0] > _SHORT_BRACKET and kind == 2)
         degree, places = self._key(base)
         return (

@@ -193,9 +193,16 @@ class _Ordered(InOrder, _Printer):
             return self._factors(above, is_alone and len(above) < 2, is_last)
         if not above and len(below) == 1 and is_stacked(below[0]):
             return f"{self.bracket(self._print(below[0]))}^{{-1}}"
+        # A sum of fractions is not squeezed under a bar.
+        if sums := [x for x in below if isinstance(x, sympy.Sum) and sympy.denom(x.function) != 1]:
+            signs = [x for x in above if isinstance(x, _SIGNS)]
+            top, bottom = ([x for x in y if x not in (*signs, *sums)] for y in (above, below))
+            texts = [self._quotient(top, bottom, False, False)] if top or bottom else []
+            texts += [f"{self.bracket(self._print(x))}^{{-1}}" for x in sums]
+            return " ".join(texts + [self._factors(signs, False, is_last)] * bool(signs))
         # Long brackets and sum signs stand beside a short fraction, not on top of it.
         tall = [x for x in above if _is_tall(x)] if not any(map(_is_tall, below)) else []
-        if tall and (above[len(tall) :] or isinstance(tall[0], SumOverRoots)):
+        if tall and (above[len(tall) :] or isinstance(tall[0], _SIGNS)):
             rest = self._quotient([x for x in above if x not in tall], below, False, False)
             return f"{rest} {self._factors(tall, False, is_last)}"
         # Within a fraction, others have strokes, which keeps their type large.
@@ -255,7 +262,8 @@ class _OrderedInline(_Ordered):
         return str(number)
 
 
-_OPEN = sympy.Sum, sympy.Product, sympy.Integral, SumOverRoots, sympy.Piecewise
+_SIGNS = sympy.Sum, sympy.Product, SumOverRoots
+_OPEN = *_SIGNS, sympy.Integral, sympy.Piecewise
 
 
 def is_stacked(part: sympy.Expr) -> bool:

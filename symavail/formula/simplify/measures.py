@@ -62,7 +62,9 @@ class Subject(NamedTuple):
     @property
     def is_rare(self) -> bool:
         """Whether it is a measure of failure, and so small."""
-        return self.plain_name.startswith(("unavailability", "probability of", "failure frequency", "pfd", "pfh"))
+        return self.plain_name.startswith(
+            ("unavailability", "probability of", "failure frequency", "pfd", "pfh")
+        )
 
     @property
     def is_near_one(self) -> bool:

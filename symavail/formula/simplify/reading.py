@@ -47,7 +47,7 @@ from symavail.formula.simplify.in_time import inverse_transform
 from symavail.formula.simplify.meanings import Meanings
 from symavail.formula.simplify.rules import Rules
 from symavail.formula.simplify.sums import IndexedSum
-from symavail.formula.simplify.terms import SQUARE_ROOT, Meaning, Name, Term, product
+from symavail.formula.simplify.terms import SQUARE_ROOT, Meaning, Name, Parameter, Term, product
 
 Reading = Callable[["Reader", Node], Term | None]
 _Choice = TypeVar("_Choice")
@@ -209,9 +209,22 @@ class Reader:
     def _indexed(self, body: Body, arguments: Sequence[Node]) -> Term:
         """Read a closed sum as the powers that it comes to, and keep any other whole."""
         terms = list(map(self.read, arguments))
+        if body.form.expression.has(Over):
+            terms = list(map(self._with_ratio_named, terms))
         if isinstance(body.shown, Over):
             return self.algebra.call(IndexedSum.of(body), terms)
         return self._closed(body.shown, dict(zip(body.symbols, terms, strict=True)))
+
+    def _with_ratio_named(self, term: Term) -> Term:
+        """Keep a name for the λ/μ of a sum, which would else be a fraction within each term."""
+        is_ratio = sorted(n for x, n in term.powers if isinstance(x, Parameter)) == [-1, 1]
+        if not is_ratio or term.powers[2:] or term.coefficient != 1:
+            return term
+        if (key := ("ratio", term)) not in self.algebra.kept:
+            name = self.algebra.kept[key] = self.algebra.name(term, None)
+            name.is_kept = True
+        named: Term = self.algebra.kept[key].term
+        return named
 
     def _closed(self, part: sympy.Expr, places: dict[sympy.Symbol, Term]) -> Term:
         if part.is_Atom:
