@@ -43,6 +43,7 @@ from symavail.queues.shop.exact import (
     in_sizes,
 )
 from symavail.queues.shop.expansion import Expansion
+from symavail.queues.shop.first_failure import mean_time_to_failure
 from symavail.queues.shop.insensitivity import Insensitivity, insensitivity
 from symavail.queues.shop.leading import leading_term
 from symavail.queues.shop.system import Measure, Size, System, check_measure, check_random_life
@@ -85,7 +86,7 @@ class RepairShop(QueueModel):
     6.27181e-16 <= unavailability <= 7.29263e-16
     """
 
-    _unsummarised = ("failure_intensity",)
+    _unsummarised = ("failure_intensity", "mttf")
 
     def __init__(
         self,
@@ -395,6 +396,23 @@ class RepairShop(QueueModel):
             return self.to_chain().simulator(values)
         check_random_life(self._life)
         return ShopSimulator(self._numeric(self._scope.point(values)))
+
+    def mttf(self) -> Formula:
+        """Return the exact mean time to the first failure of the system, with every machine new.
+
+        Raises
+        ------
+        InputError
+            Unless lifetimes are exponential and there is one repairer, with any repair time, or
+            both distributions are of phase type.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.RepairShop(2, 2, 1, sa.Exponential("lambda"), sa.Unspecified("m", "g")).mttf()
+        (3 - 2*g(lambda))/(2*lambda*(1 - g(lambda)))
+        """
+        return mean_time_to_failure(self._system({}), self._repair, self._scope, self.to_chain)
 
     def to_chain(self) -> MarkovChain:
         """Return the shop as a Markov chain, if both distributions are of phase type.
