@@ -18,6 +18,7 @@ from symavail.errors import ExpansionError, InputError, LimitError, SymavailErro
 from symavail.formula.expansion import Terms as Series
 from symavail.formula.expansion import closed_form
 from symavail.formula.hazards import is_time
+from symavail.formula.implicit import written_form
 from symavail.formula.simplify.calculus import Together
 from symavail.formula.simplify.measures import Subject
 from symavail.formula.simplify.parameters import Parameters
@@ -46,6 +47,9 @@ def short_form(
     """Find the short form, in a user's terms and, if `names`, in terms of its own."""
     terms = read_terms({} if where is None else where, _scope(formula))
     try:
+        if not terms and (solution := written_form(_circuit(formula))):
+            order = Order([*formula.parameters, *solution[1]])
+            return replace(as_it_stands(solution[0], formula, solution[1]), order=order)
         return _in_terms(
             formula,
             terms,
