@@ -41,7 +41,7 @@ def relations(latex):
     for body in re.findall(r"\\begin\{(?:equation|align)\*?\}(.*?)\\end", latex, re.DOTALL):
         body = re.sub(r"\((\w+)\{=\}(\d)\)", r"\1\2", body)  # a marking as a subscript
         body = re.sub(r"\\resizebox\{[^}]*\}\{!\}\{\\\((.*?)\\\)\}", r"\1", body)
-        body = re.sub(r"\\sum_\{(\w)=(\d+)\}\^", r"\\sum \1 \2 ", body)
+        body = re.sub(r"\\sum_\{(\w)=([^=]*?)\}\^", r"\\sum \1 {\2} ", body)
         for row in re.sub(r"\\nonumber|\\quad|\\,|&|\\label\{.*\}", " ", body).split(r"\\"):
             sides = re.split(r"=|\\approx", row)
             if len(sides) == 2:
@@ -98,6 +98,9 @@ def value_of(side, known, defined):
             return summed()
         if token == r"\binom":
             return mpmath.binomial(atom(), atom())
+        if token == r"\lfloor":
+            inside, _ = atom(), tokens.pop()
+            return mpmath.floor(inside)
         if token == r"\sqrt":
             return mpmath.sqrt(atom())
         if token[0].isdecimal() or token == r"\mathrm{e}":

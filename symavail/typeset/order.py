@@ -106,10 +106,10 @@ class Order:
         base = factor.base if factor.is_Pow else factor
         if factor.is_number or isinstance(base, sympy.binomial | sympy.factorial):
             kind: float = 0
-        elif factor.is_integer and not factor.has(sympy.Function, sympy.Sum, sympy.Product):
-            kind = -1 if factor.is_Symbol else 0.5  # as in k·C(n, k)·(n − k)·λ
         elif factor.is_Pow and factor.exp.is_integer and not factor.exp.is_number:
             kind = 2.6
+        elif base.is_integer and not base.has(sympy.Function, sympy.Sum, sympy.Product):
+            kind = -1 if base.is_Symbol else 0.5  # as in k·C(n, k)·(n − k)·λ
         elif base.is_Symbol:
             kind = 3 if base in self.last else 1
         else:

@@ -35,7 +35,7 @@ def _no_draft_is_wrong(monkeypatch):
 def point(formula, seed=0):
     draw = Random(seed)
     return {
-        x: 9 if x.name == "n" else sympy.Rational(draw.randint(100, 900), 997)
+        x: {"n": 9, "k": 6}.get(x.name) or sympy.Rational(draw.randint(100, 900), 997)
         for x in formula.parameters
     }
 

@@ -115,7 +115,7 @@ def test_bad_sizes_and_negative_rates_are_refused(birth, values, message):
 @pytest.mark.parametrize("life", [sa.Exponential(lam), sa.Uniform(0, lam)])
 def test_every_shop_up_to_12_machines(life):
     draw, repair = random.Random(0), sa.Exponential(mu)
-    names = [*MEASURES[:3], *["failure_intensity"] * isinstance(life, sa.Exponential)]
+    names = [*MEASURES[:3], *["failure_intensity", "mttf"] * isinstance(life, sa.Exponential)]
     shop = sa.RepairShop(n, k, r, life, repair)
     general = [*map(shop.measure, names), shop.leading_term()]
     for size in range(1, 13):

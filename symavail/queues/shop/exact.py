@@ -70,7 +70,7 @@ def has_product_form(
     life: Distribution, repair: Distribution, measure: str, is_ample: bool
 ) -> bool:
     """Tell whether a measure is that of a birth-death process. If `is_ample`, none ever waits."""
-    if measure == "failure_intensity":
+    if measure in ("failure_intensity", "mttf"):
         return _is_exponential(life) and _is_exponential(repair)
     return is_ample or _is_exponential(repair)
 
@@ -98,8 +98,8 @@ def in_sizes(measure: str, failure: Node, repair: Node, counts: Sequence[Node]) 
     process = rates.node(machines, fails_at - ONE, values, guards=counts)
     if measure in ("availability", "unavailability"):
         return birth_death.chance_in(process, measure == "unavailability")
-    of = Process.frequency if measure == "failure_frequency" else Process.intensity
-    return birth_death.measure_of(process, of)
+    others = {"failure_frequency": Process.frequency, "failure_intensity": Process.intensity}
+    return birth_death.measure_of(process, others.get(measure, Process.mttf))
 
 
 def rate_of(distribution: Distribution) -> Node:

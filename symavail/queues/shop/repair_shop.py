@@ -412,6 +412,8 @@ class RepairShop(QueueModel):
         >>> sa.RepairShop(2, 2, 1, sa.Exponential("lambda"), sa.Unspecified("m", "g")).mttf()
         (3 - 2*g(lambda))/(2*lambda*(1 - g(lambda)))
         """
+        if self._guards:
+            return self._in_sizes("mttf", "MTTF")
         return mean_time_to_failure(self._system({}), self._repair, self._scope, self.to_chain)
 
     def to_chain(self) -> MarkovChain:
