@@ -11,8 +11,10 @@ from __future__ import annotations
 from bisect import bisect, insort
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from heapq import heappop, heappush
-from itertools import islice
+from itertools import accumulate, islice
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +37,7 @@ _COST_OF_PLACING = 1500
 _MOST_ORDERS = 40
 _NODES_WORTH_REDUCING = 5_000
 _WIDEST = 120  # A label is one byte.
+_TOPS = np.arange(3, 256, 2, dtype=np.uint8)[:, None]  # of a marked block, in its own top row
 
 
 class _Step(NamedTuple):
@@ -157,7 +160,7 @@ def _diagram(steps: list[_Step], terminals: int) -> DecisionDiagram:
     holds a terminal; a node that is down has 0. As the top row leaves last, no label goes stale.
     """
     widths = [step.width for step in steps if step.variable is not None]
-    ahead = np.bincount(widths, minlength=1)
+    ahead = np.bincount(widths, minlength=1).tolist()
     labels = np.zeros((0, 1), dtype=np.uint8)
     fates = np.full(1, _OPEN, dtype=np.int32)
     levels: list[NDArray[np.int32]] = []  # where each branch leads, numbered from the top
@@ -172,9 +175,9 @@ def _diagram(steps: list[_Step], terminals: int) -> DecisionDiagram:
                 count += works
                 # The steps to come that are at least as wide will have at least about as many.
                 ahead[step.width] -= 1
-                if count + works * int(ahead[len(labels) :].sum()) > limits.DECISION_NODES:
+                if count + works * sum(ahead[len(labels) :]) > limits.DECISION_NODES:
                     raise _too_wide(steps)
-                labels = np.hstack([labels, labels])
+                labels = np.concatenate([labels, labels], axis=1)
                 fates = np.full(2 * works, _OPEN, dtype=np.int32)
                 advance(1)
             if step.second is None:
@@ -184,7 +187,7 @@ def _diagram(steps: list[_Step], terminals: int) -> DecisionDiagram:
                 terminals -= step.is_terminal
             else:
                 _join(labels[:, :works], step.first, step.second)
-            tops = (2 * np.arange(len(labels), dtype=np.uint8) + 3)[:, None]
+            tops = _TOPS[: len(labels)]
             if not terminals:
                 marked = (labels == tops).sum(axis=0, dtype=np.uint8)
                 fates[(marked == 1) & (fates == _OPEN)] = UP
@@ -208,37 +211,47 @@ def _enter(labels: NDArray[Any], row: int, is_terminal: bool, works: int) -> NDA
 
 def _join(labels: NDArray[Any], first: int, second: int) -> None:
     """Join the blocks of two rows, in place, where both nodes are up."""
-    a, b = labels[first].copy(), labels[second].copy()
+    a, b = labels[first], labels[second]
     upper = np.minimum(a, b)
-    joined, are_up = upper | ((a | b) & 1), (upper > 0).view(np.uint8)
-    for old in (a, b):
-        labels += (labels == old).view(np.uint8) * ((joined - old) * are_up)
+    excess = labels - (upper | ((a | b) & 1))
+    excess *= (((labels == a) | (labels == b)) & (upper > 0)).view(np.uint8)
+    labels -= excess
 
 
 def _merge_equal(labels: NDArray[Any], fates: NDArray[Any], first: int) -> NDArray[Any]:
     """Return the distinct open columns, and put their numbers from `first` on into `fates`."""
-    columns = np.flatnonzero(fates == _OPEN)
     # A key is a column in mixed radix, with its place in the low bits, so a plain sort will do.
-    shift = len(fates).bit_length()
-    keys, bound = np.zeros(len(fates), dtype=np.int64), 1
-    for row in range(0, len(labels), 2):
-        digits, radix = labels[row], 2 * row + 4
-        if row + 1 < len(labels):
-            digits = digits * np.uint16(radix + 2) + labels[row + 1]
-            radix *= radix + 2
-        if bound * radix >> (63 - shift):
-            keys, bound = np.unique(keys, return_inverse=True)[1], len(keys)
-        keys *= radix
-        keys += digits
-        bound *= radix
-    keys = keys[columns] << shift | columns
+    columns, shift = (fates == _OPEN).nonzero()[0], len(fates).bit_length()
+    keys = _keys(labels, 63 - shift).take(columns)
+    keys <<= shift
+    keys |= columns
     keys.sort()
     columns = keys & ((1 << shift) - 1)
     keys >>= shift
-    is_new = np.ones(len(keys), dtype=np.bool_)
+    is_new = np.empty(len(keys), dtype=np.bool_)
+    is_new[:1] = True
     np.not_equal(keys[1:], keys[:-1], out=is_new[1:])
-    fates[columns] = np.cumsum(is_new, dtype=np.int32) + (first - 1)
+    fates[columns] = is_new.cumsum(dtype=np.int32) + (first - 1)
     return labels.take(columns[is_new], axis=1)
+
+
+def _keys(labels: NDArray[Any], bits: int) -> NDArray[np.int64]:
+    """Give the columns whole numbers of so many bits, which are equal only if the columns are."""
+    keys, bound, row = np.zeros(labels.shape[1], dtype=np.int64), 1, 0
+    while row < len(labels):
+        if row:
+            keys, bound = np.unique(keys, return_inverse=True)[1], len(keys)
+        weights = _weights(row, len(labels), bound, min(bits, 53))
+        keys += (weights @ labels[row : row + len(weights)]).astype(np.int64)
+        row += len(weights)
+    return keys
+
+
+@lru_cache(maxsize=256)
+def _weights(first: int, rows: int, unit: int, bits: int) -> NDArray[np.float64]:
+    """List the weights of as many rows from `first` on as fit, in multiples of `unit`."""
+    bounds = list(accumulate(range(2 * first + 4, 2 * rows + 4, 2), mul, initial=unit))
+    return np.array(bounds[: bisect(bounds, 2**bits) - 1], dtype=float)
 
 
 def _from_the_bottom(levels: list[NDArray[np.int32]], count: int) -> DecisionDiagram:

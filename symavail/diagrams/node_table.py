@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, chain, repeat
+from itertools import accumulate, chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 _Array = NDArray[Any]
 
-_NODES_PER_LEVEL_WORTH_ARRAYS = 100
+_NODES_PER_LEVEL_WORTH_ARRAYS = 150
 _NODES_AT_ONCE = 4096
 # An evaluation works with 150 bits to spare, and with more whenever a ball proves too wide.
 _BITS_DONE_WITHOUT = 70
@@ -72,7 +72,8 @@ class NodeTable(Sequence[tuple[int, int, int]]):
         slopes = [zero] * len(chances)
         for variable, parts in reversed(list(self._parts())):
             for row, place in enumerate((2 * variable + 1, 2 * variable)):
-                matrix, sums = numbers.matrix(place), np.zeros((), dtype=np.int64)
+                matrix = numbers.matrix(place)
+                sums = np.zeros((2, numbers.count, numbers.count), dtype=np.int64)
                 for nodes, branches in parts:
                     here = numbers.carried(reach[:, nodes], spill=False)
                     passed = numbers.product(matrix, here)
@@ -81,7 +82,7 @@ class NodeTable(Sequence[tuple[int, int, int]]):
                     # Halves of limbs leave room for a sum over the nodes.
                     upper = np.floor(here * 2.0**-half)
                     halves = np.stack([here - upper * 2**half, upper])
-                    sums = sums + (halves @ values.take(branches[row], axis=0)).astype(np.int64)
+                    sums += (halves @ values.take(branches[row], axis=0)).astype(np.int64)
                 low, high = (numbers.joined(list(map(numbers.joined, x))) for x in sums.tolist())
                 slopes[place] = numbers.result(low + (high << half))
         return slopes
@@ -97,7 +98,7 @@ class NodeTable(Sequence[tuple[int, int, int]]):
         values = np.zeros((len(self) + 2, numbers.count), dtype=np.float32)
         values[end] = numbers.limbs(numbers.one)
         for variable, parts in self._parts():
-            matrix = np.hstack([numbers.matrix(2 * variable + 1), numbers.matrix(2 * variable)])
+            matrix = np.concatenate([numbers.matrix(2 * variable + k) for k in (1, 0)], axis=1)
             for nodes, branches in parts:
                 below = values.take(branches.T, axis=0).reshape(-1, 2 * numbers.count)
                 values[nodes] = numbers.product(matrix, below.astype(float).T).T
@@ -123,10 +124,10 @@ class NodeTable(Sequence[tuple[int, int, int]]):
 
     def _estimate(self, chances: _Array, end: int) -> float:
         values = np.zeros(len(self) + 2)
-        values[end] = 1
+        values[end], pairs = 1, chances.reshape(-1, 2)[:, ::-1].copy()
         with np.errstate(under="ignore"):
             for (v, branches), start in zip(self._levels, self._starts, strict=False):
-                level = chances[[2 * v + 1, 2 * v]] @ values.take(branches)
+                level = pairs[v].dot(values.take(branches))
                 values[start + 2 : start + 2 + len(level)] = level
         return float(values[-1])
 
@@ -143,8 +144,8 @@ class _Limbs(ABC):
         self.count = -(-bits // self.width)
 
     @abstractmethod
-    def _times_limb(self, place: int, limb: int) -> int:
-        """Multiply one of the chances by the unit of a limb."""
+    def matrix(self, place: int) -> _Array:
+        """Return the matrix that multiplies by a chance: its products with each limb's unit."""
 
     @abstractmethod
     def result(self, products: int) -> Any:
@@ -159,24 +160,19 @@ class _Limbs(ABC):
         """Put a number together."""
         return sum(int(limb) << self.width * k for k, limb in enumerate(limbs))
 
-    def matrix(self, place: int) -> _Array:
-        """Return the matrix that multiplies by one of the chances."""
-        columns = [self.limbs(self._times_limb(place, limb)) for limb in range(self.count)]
-        return np.array(columns, dtype=float).T
-
     def product(self, matrix: _Array, numbers: _Array) -> _Array:
         """Multiply each column of `numbers`."""
         return self.carried(matrix @ numbers, spill=True)[self._kept]
 
     def carried(self, sums: _Array, spill: bool) -> _Array:
         """Carry upward; out of the top limb and into a new one, only if it may `spill`."""
-        result = np.empty((self.count + spill, sums.shape[1]))
-        result[0] = sums[0]
-        for k in range(1, len(result)):
-            carry = np.floor(result[k - 1] * 2.0**-self.width, out=result[k])
-            result[k - 1] -= carry * 2.0**self.width
-            if k < self.count:
-                carry += sums[k]
+        result = np.zeros((self.count + spill, sums.shape[1]))
+        result[: self.count] = sums
+        base, carry = 2.0**self.width, np.empty(sums.shape[1])
+        # Each carry is found first, and then all are taken off their limbs at once.
+        for limb, above in pairwise(result):
+            above += np.floor(np.multiply(limb, 1 / base, out=carry), out=carry)
+        result[:-1] -= np.floor(result[:-1] * (1 / base)) * base
         return result
 
 
@@ -189,7 +185,9 @@ class _FixedPoint(_Limbs):
         super().__init__(bits)
         self._bits = self.width * self.count
         self.one = 1 << self._bits
-        self._chances = list(map(self._rounded, chances))
+        padding, places = [0] * self.count, np.arange(self.count)
+        self._chances = np.array([self.limbs(self._rounded(x)) + padding for x in chances], float)
+        self._shifts = np.add.outer(places, places[::-1])
         self._factor = arb(1, (2 * spread).upper()) * arb(2) ** (-2 * self._bits)
         # A branch loses a unit for each limb, one with its chance, and one with the lowest limb.
         # A sweep passes on at most the losses of all branches, and a slope rests on two sweeps.
@@ -200,8 +198,8 @@ class _FixedPoint(_Limbs):
         shift = exponent + self._bits
         return mantissa << shift if shift >= 0 else mantissa >> min(-shift, mantissa.bit_length())
 
-    def _times_limb(self, place: int, limb: int) -> int:
-        return self._chances[place] >> self.width * (self.count - 1 - limb)
+    def matrix(self, place: int) -> _Array:
+        return self._chances[place].take(self._shifts)
 
     def result(self, products: int) -> arb:
         return arb(products, self._lost) * self._factor
@@ -217,8 +215,9 @@ class _Residues(_Limbs):
         self._prime, self._chances = int(-self._one) + 1, list(map(int, chances))
         super().__init__(self._prime.bit_length() + 3 * 24)
 
-    def _times_limb(self, place: int, limb: int) -> int:
-        return (self._chances[place] << self.width * limb) % self._prime
+    def matrix(self, place: int) -> _Array:
+        shifted = (self._chances[place] << self.width * k for k in range(self.count))
+        return np.array([self.limbs(x % self._prime) for x in shifted], dtype=float).T
 
     def result(self, products: int) -> Any:
         return self._one * products

@@ -57,7 +57,7 @@ class Structure:
             }
             opened = [x for x in networks if x not in whole or gates[x].argument.directed]
             gates = _with_networks_as_gates(gates, opened)
-        if len(gates) > _GATES_WORTH_SIMPLIFYING:
+        if sum(bool(gate.inputs) for gate in gates) > _GATES_WORTH_SIMPLIFYING:
             gates = _with_large_modules_simplified(gates)
         return _with_private_inputs_grouped(gates)
 
