@@ -236,9 +236,8 @@ def chains(names: list[str], run: Callable[[str, str], Result], peer_task: str) 
     headers = [f"Storm: {three}", f"symavail: {three}", "Ratios", "Value", "Storm's is off by"]
     show(["Model", "States", *headers], beside)
     if totals[1]:
-        print(
-            f"Over the first seven rows, where both solve: {totals[0] / totals[1]:.2f} of Storm's time.\n"
-        )
+        share = totals[0] / totals[1]
+        print(f"Over the first seven rows, where both solve: {share:.2f} of Storm's time.\n")
     headers = ["Ranking / value", "Point of a sweep / value"]
     show(["Model", *headers, f"Growth from a tenth: states, {three}"], growth)
 

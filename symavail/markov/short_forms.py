@@ -130,7 +130,7 @@ class _Chain:
 
     def failure_frequency(self, up: frozenset[int]) -> Term:
         weights = self._by_condition(up)
-        return self.availability(up) * weights.reduced(self._solver.rates_out_of(up))
+        return self.availability(up) * weights.reduced(dict(self._solver.rates_out_of(up)))
 
     def reward_rate(self, reward: Column) -> Term:
         blocks, rates = self._lumped(self._recurrent(), lambda i: fingerprint(reward.get(i, ZERO)))

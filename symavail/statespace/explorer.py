@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from itertools import count
 from typing import TYPE_CHECKING
 
+from symavail import limits
 from symavail.errors import LimitError, SymavailError
 from symavail.progress import progress
 from symavail.statespace.graph import StateGraph
@@ -25,6 +26,7 @@ _RUN = 64  # how many are expanded singly between two checks
 _WIDEST = 1 << 15
 _STEPS_AT_ONCE = 1 << 17
 _PATIENCE = 1_000_000  # with a system that may have no end, in states that are expanded singly
+_BOX_STATES_IN_ONE = 32  # how many states of a box take as long as one that is expanded singly
 _STATES_IN_A_RATE = 4  # A new rate takes SymPy longer than these take.
 
 
@@ -57,13 +59,16 @@ class _Search:
         self._system, self._enough, self._work = system, enough, 0
         self.graph = graph = StateGraph(list(dict.fromkeys(system.initial)), system.rates)
         numbers = defaultdict(count(len(graph.states)).__next__, zip(graph.states, count()))
+        sizes = (high - low + 1 for low, high in filter(None, system.ranges))
+        box = math.prod(sizes) if system.is_finite else math.inf
+        self._box_work = box / _BOX_STATES_IN_ONE if box <= limits.MAX_STATES else math.inf
         self._number: Callable[[State], int] = numbers.__getitem__
 
     def run(self, advance: Callable[[int], None], until_wide: bool) -> None:
         """Explore with a tuple for each state."""
         graph = self.graph
         while (done := graph.explored) < (found := len(graph.states)) <= self._enough:
-            if until_wide and found > LARGE and found - done >= _WIDE:
+            if until_wide and found > LARGE and (found - done >= _WIDE or self._is_box_due()):
                 return
             self._expand_singly(_RUN)
             advance(graph.explored - done)
@@ -77,6 +82,8 @@ class _Search:
         graph.states = states = PackedStates(graph.states, self._system.ranges)
         self._number = states.add
         while (done := graph.explored) < len(states):
+            if self._is_box_due() and self._try_box(advance):
+                return
             if len(states) - done < _WIDE:
                 self._expand_singly(_RUN)
             else:
@@ -85,6 +92,19 @@ class _Search:
             advance(graph.explored - done)
             self._check()
         states.trim()
+
+    def _is_box_due(self) -> bool:
+        """Tell whether narrow frontiers have cost as much as all that the ranges allow would."""
+        return self._work > self._box_work
+
+    def _try_box(self, advance: Callable[[int], None]) -> bool:
+        from symavail.statespace.box import explore_box  # SciPy is slow to import.
+
+        self._box_work = math.inf
+        if (graph := explore_box(self._system, advance)) is not None:
+            self._system.check(graph)
+            self.graph = graph
+        return graph is not None
 
     def _expand(self, states: PackedStates, size: int) -> None:
         import numpy as np

@@ -13,17 +13,19 @@ from symavail import limits
 from symavail.markov import measures
 from symavail.markov.chain import definition_of
 from symavail.nets import assembly
+from symavail.readwrite.prism.exploration import PrismSystem
 from symavail.statespace import explorer
 
 
 @contextmanager
-def in_arrays(narrowest=2):
+def in_arrays(narrowest=2, as_a_box=False):
     """Treat a small model as a large one is treated."""
     with pytest.MonkeyPatch.context() as patch:
         for module in (explorer, assembly, measures):
             patch.setattr(module, "LARGE", 1)
         patch.setattr(explorer, "_WIDE", narrowest)
         patch.setattr(explorer, "_RUN", 1)
+        patch.setattr(explorer, "_BOX_STATES_IN_ONE", 10**9 if as_a_box else 1e-9)
         yield
 
 
@@ -91,8 +93,9 @@ def random_program(seed):
 def test_random_programs(tmp_path, seed):
     text = random_program(seed)
     expected = outcome(lambda: load(tmp_path, text))
-    with in_arrays(2 + seed % 2 * 20):
-        assert outcome(lambda: load(tmp_path, text)) == expected
+    for options in ((2 + seed % 2 * 20, False), (2, True)):
+        with in_arrays(*options):
+            assert outcome(lambda: load(tmp_path, text)) == expected
 
 
 COUNTERS = """ctmc module m x : [0..4]; y : [0..4]; z : {kind};
@@ -118,8 +121,18 @@ endmodule"""
 def test_wide_values_and_errors(tmp_path, kind, rate, value):
     text = COUNTERS.format(kind=kind, rate=rate, value=value)
     expected = outcome(lambda: load(tmp_path, text))
-    with in_arrays():
-        assert outcome(lambda: load(tmp_path, text)) == expected
+    for as_a_box in (False, True):
+        with in_arrays(as_a_box=as_a_box):
+            assert outcome(lambda: load(tmp_path, text)) == expected
+
+
+def test_a_long_queue_needs_few_steps_one_by_one(tmp_path, monkeypatch):
+    asked, steps = [], PrismSystem.steps
+    monkeypatch.setattr(PrismSystem, "steps", lambda *x: asked.append(x) or steps(*x))
+    queue = "[] x<19990 -> 1 : (x'=x+2); [] x>3 -> 2 : (x'=x-2); endmodule"
+    chain = load(tmp_path, "ctmc module m x : [0..20000] init 6; " + queue)
+    assert [state.x for state in chain.states] == [6, 8, 4, 10, 2, *range(12, 19991, 2)]
+    assert len(asked) < 3000
 
 
 def test_states_of_several_words(tmp_path):
