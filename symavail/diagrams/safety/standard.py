@@ -42,13 +42,13 @@ class Simplified(Recipe):
         """Write the formula."""
         if Channel(*args[:7]).test_interval is ZERO:
             raise InputError("the test interval must be positive")
-        return self.written(Channel(*args[:7]), lambda node, *_: node, _wait)
+        return self.in_parts(Channel(*args[:7]), lambda node, *_: node, _wait)
 
     def methods(self, args: Sequence[Node]) -> Sequence[str]:
         """Name the method."""
         return ("IEC 61508-6",)
 
-    def written(
+    def in_parts(
         self,
         channel: Channel,
         named: Callable[[Node, str, str, str], Node],
@@ -101,7 +101,7 @@ def _in_the_standards_terms(reader: Reader, node: Node) -> Term:
             reader.stand_for(whole, reader.algebra.call(template, list(map(reader.read, times))))
         return whole
 
-    return reader.read(node.data.written(Channel(*node.args[:7]), named, wait))
+    return reader.read(node.data.in_parts(Channel(*node.args[:7]), named, wait))
 
 
 class integrity_level(BallFunction):

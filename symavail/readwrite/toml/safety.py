@@ -11,7 +11,7 @@ KEYS = ("architecture", *DIMENSIONS)
 
 
 def read(table: Table, parameters: Parameters, options: Options | None) -> SafetyGroup:
-    """Make a group. In a file of its own, a plain number becomes a parameter, named by its key."""
+    """Make a group. In a file of its own, a number but 0 becomes a parameter, named by its key."""
     architecture = require(table, "architecture", 'architecture = "2oo3"')
     require(table, "failure_rate", "failure_rate = 1e-6")
     require(table, "test_interval", "test_interval = 8760")
@@ -19,11 +19,9 @@ def read(table: Table, parameters: Parameters, options: Options | None) -> Safet
     for key, dimension in DIMENSIONS.items():
         if key in table:
             with located(key):
-                values[key] = (
-                    parameters.named(key, table[key], dimension)
-                    if options
-                    else parameters.read(table[key], dimension)
-                )
+                values[key] = parameters.read(table[key], dimension)
+                if options and values[key] != 0:  # A zero leaves states out of the model.
+                    values[key] = parameters.named(key, table[key], dimension)
                 parameters.check_units([values[key]], dimension)
     group = SafetyGroup(
         expect(architecture, str, "architecture"),
