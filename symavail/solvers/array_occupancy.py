@@ -22,7 +22,8 @@ from symavail.statespace.states import LARGE
 MODERATE = 120_000
 _LINE = 500_000  # arcs, if the states may lie on a line
 _BLOCKS = 5_000
-_ROUNDS, _MODERATE_ROUNDS = 40, 150
+_ROUNDS, _MODERATE_ROUNDS = 24, 150
+_ARCS_IN_ALL_ROUNDS = 30_000_000
 
 
 def labels_of(label: Distinction, size: int) -> Indices:
@@ -62,11 +63,16 @@ def transient(rates: ArrayRates, root: int, method: Method, labels: Indices) -> 
     return _eliminated_or_sparse(rates, root, method)
 
 
-def lumped(rates: ArrayRates, labels: Indices) -> tuple[Indices, ArrayRates] | None:
+def lumped(
+    rates: ArrayRates, labels: Indices, in_time: bool = False
+) -> tuple[Indices, ArrayRates] | None:
     """Return each state's block and the chain on the blocks, if lumping pays."""
     size = len(rates)
-    if len(rates.targets) > MODERATE:
-        found = lumped_blocks(rates, labels, _BLOCKS, _ROUNDS)
+    rounds = min(max(_ARCS_IN_ALL_ROUNDS // max(len(rates.targets), 1), _ROUNDS), _MODERATE_ROUNDS)
+    if len(rates.targets) > MODERATE and in_time:  # That takes far longer, so any symmetry pays.
+        found = lumped_blocks(rates, labels, size * 2 // 3, _MODERATE_ROUNDS)
+    elif len(rates.targets) > MODERATE:
+        found = lumped_blocks(rates, labels, _BLOCKS, rounds)
     elif size <= LARGE or not (found := lumped_blocks(rates, labels, size, _MODERATE_ROUNDS)):
         blocks, rows = ordinary_lumping(rates.as_dict, labels.item)
         numbers = np.empty(size, np.int32)

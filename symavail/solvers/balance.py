@@ -19,8 +19,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from symavail.algebra.doubles import ROUNDING, Array
+from symavail.algebra.pairs import two_sum
 from symavail.errors import PrecisionError
-from symavail.solvers.flows import SUM_SLACK, UNDERFLOW, Arcs, VectorBall, accurate_net, two_sum
+from symavail.solvers.flows import SUM_SLACK, UNDERFLOW, Arcs, VectorBall, accurate_net
 
 # Well above 1, which leaves more of a double's range to the rare states.
 ANCHOR_WEIGHT = 2.0**400
@@ -61,12 +62,12 @@ class Balance:
             raise PrecisionError(self._failure)
         return result
 
-    def error(self, residual: Array, leak: float = 0.0) -> tuple[Array, float]:
+    def error(self, residual: Array, leak: float = 0.0, floor: float = 0.0) -> tuple[Array, float]:
         """Bound residual·A⁻¹ in each state, but for a rest whose sum is bounded.
 
-        `leak` bounds the sum of a further residual.
+        `leak` bounds the sum of a further residual. What is below `floor` is left to the rest.
         """
-        radius = np.abs(self.solve(2 * residual, allowed=residual / 2))
+        radius = np.abs(self.solve(2 * (residual - floor), allowed=residual / 2))
         deficit = np.maximum(residual + self.net(radius) + self.rounding() * self.gross(radius), 0)
         return radius, self.total_error(deficit, leak)
 

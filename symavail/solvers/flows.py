@@ -16,6 +16,7 @@ from flint import arb, fmpq
 from scipy import sparse
 
 from symavail.algebra.doubles import ROUNDING, Array
+from symavail.algebra.pairs import two_product
 from symavail.caching import cached_property
 from symavail.errors import PrecisionError
 from symavail.solvers.m_matrix import Indices
@@ -30,7 +31,6 @@ SUM_SLACK = 1 + 2.0**-20
 """More than rounding can take from a sum of positive terms."""
 
 _SLOWEST = 1e-150
-_SPLITTER = 2.0**27 + 1
 _PIECE = 1 << 14  # of arcs at a time, which the processor's cache holds
 
 
@@ -117,7 +117,7 @@ def accurate_net(
         np.add.at(tails, states, flow - head + error)
 
     def product(values: Array, high: Array, low: Array) -> tuple[Array, Array]:
-        flow, error = _two_product(values, high)
+        flow, error = two_product(values, high)
         return flow, error + values * low
 
     for vector, moves in flows:
@@ -148,7 +148,7 @@ class VectorBall:
         """Enclose Σ x·reward. Rewards that are not doubles come with their `corrections`."""
         earning = np.flatnonzero(rewards)
         reward, high, low = rewards[earning], self.high[earning], self.low[earning]
-        terms, errors = _two_product(high, reward)
+        terms, errors = two_product(high, reward)
         errors += low * reward
         if corrections is not None:
             errors += high * corrections[earning]
@@ -165,13 +165,6 @@ class VectorBall:
         return SUM_SLACK * float(weights @ sizes + rest)
 
 
-def two_sum(first: Array, second: Array) -> tuple[Array, Array]:
-    """Return the rounded sums, and their errors exactly (Knuth)."""
-    total = first + second
-    part = total - first
-    return total, (first - (total - part)) + (second - part)
-
-
 def _sum(terms: Array) -> arb:
     result = arb(0)
     for _ in range(2):
@@ -182,15 +175,3 @@ def _sum(terms: Array) -> arb:
 
 def _head(terms: Array, ceiling: Array) -> Array:
     return (ceiling + terms) - ceiling
-
-
-def _two_product(first: Array, second: Array) -> tuple[Array, Array]:
-    (a, b), (c, d) = _halves(first), _halves(second)
-    product = first * second
-    return product, ((a * c - product) + a * d + b * c) + b * d
-
-
-def _halves(numbers: Array) -> tuple[Array, Array]:
-    scaled = _SPLITTER * numbers
-    upper = scaled - (scaled - numbers)
-    return upper, numbers - upper

@@ -15,6 +15,8 @@ from symavail.solvers.absorption import MOST_GROUPS_IN_ARRAYS, Absorption
 from symavail.solvers.graph import AnyColumn, AnyRates, Column, Rates, closed_classes, reachable
 from symavail.solvers.occupancy import Distinction, Label, Method, Occupancy, stationary
 
+_NORMALISED = ("sparse",), ("lumping", "sparse")  # methods whose times add up to 1
+
 _Classes = list[tuple[Any, Occupancy]]
 """The states of each closed class, as a list or in a large chain as a set, and its solution."""
 
@@ -39,8 +41,14 @@ class LongRun:
         """Return the share of time in `states`, as inside / (inside + outside)."""
         shares = []
         for _, members, time in self._classes:
-            inside, outside = map(time.earned, _indicators(members, states))
-            shares.append(ONE if outside is ZERO else inside / (inside + outside))
+            inside, outside = _indicators(members, states)
+            part = time.earned(inside)
+            if time.methods in _NORMALISED:
+                shares.append(part)
+            else:
+                shares.append(
+                    ONE if (rest := time.earned(outside)) is ZERO else part / (part + rest)
+                )
         return self._mixed(shares)
 
     def mean(self, reward: AnyColumn) -> Node:

@@ -10,10 +10,10 @@ Berman and Plemmons, Nonnegative Matrices in the Mathematical Sciences, 1994, ch
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,26 +25,26 @@ from symavail.algebra.doubles import Array
 from symavail.caching import cached_property
 from symavail.errors import LimitError, PrecisionError
 from symavail.interrupts import interruptibly
-from symavail.progress import progress
+
+if TYPE_CHECKING:
+    from symavail.solvers.iteration import Iteration, Order
 
 Indices = NDArray[np.integer[Any]]
-_Method = Literal["factors", "sweeps", "multigrid"]
+_Method = Literal["sweeps", "guided multigrid", "multigrid", "careful multigrid", "factors"]
 
 SCOUTING_RATE = 1e-13
-RAREST_ANCHOR = 1e-3  # of the visits to any other state
+# Of the visits to any other state. Moving the anchor costs factors far more than it costs sweeps.
+_RAREST_ANCHOR, _RAREST_ANCHOR_IN_ITERATION = 1e-3, 0.1
 
 # In the operations of a banded elimination, which SuperLU's ordering betters.
 _WORTH_FACTORING_AT_ONCE = 3e8
 _WORTH_FACTORING_AN_ARC = 2_000
 _WORTH_FACTORING_FOR_MANY = 2e10
-_SMALL = 20_000
+_SMALL = 20_000  # states; ordering more costs as much as the sweeps that may well suffice
 _MANY_SOLUTIONS = 12
 
-_PATIENCE = {"sweeps": 15, "multigrid": 80}  # steps, for each two digits
-_WANTED = 1e-10  # by how much an iteration shrinks the residual, unless it is told
-_SCOUTING_SWEEPS = 6
-_SCOUTING_CYCLES = 3
-_ANCHORS_TRIED = 3
+_SCOUTING_CYCLES = {"multigrid": 4, "careful multigrid": 12}
+_SLOW = 40  # cycles in one solution
 
 
 class Factors:
@@ -89,21 +89,20 @@ def likely_state(solve: Callable[[Array], Array], size: int) -> int:
     return int(np.abs(weights).argmax())
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """What was learnt about a chain, as a start for the same chain at other rates."""
 
     method: _Method
     anchor: int
-    order: Indices | None
-    jumps: Array
+    order: Order | None
+    jumps: Array | None
 
 
 class MMatrix:
     """The system of a chain whose exit rates are about 1, with an `anchor` of its own choice.
 
-    `jumps` is near A⁻¹·1. `visits` estimate the stationary weights, and `solutions` how many
-    systems will be solved. Both only save work, as the `earlier` plan does.
+    `jumps` is near A⁻¹·1 or, if the chain `drifts` to the anchor from afar, above it. An `earlier`
+    plan, and `visits` that estimate the stationary weights, only save work.
     """
 
     def __init__(
@@ -112,60 +111,97 @@ class MMatrix:
         failure: str,
         earlier: Plan | None = None,
         visits: Array | None = None,
-        solutions: float = 1,
     ) -> None:
         self._rates, self._size, self._failure = rates, rates.shape[0], failure
-        self._visits = np.ones(self._size) if visits is None else visits
-        self.anchor, self._order = (earlier.anchor, earlier.order) if earlier else (0, None)
-        self._earlier = earlier
-        self._solver: Any = None
-        self._methods = self._methods_in_turn(solutions)
-        for method in self._methods:
-            self._method = method
+        self._visits, self._guide = np.ones(self._size) if visits is None else visits, visits
+        self._method, self.anchor, self._order, jumps = earlier or Plan("sweeps", 0, None, None)
+        self.jumps: Array
+        self._solver: Factors | Iteration | None = None
+        self._untried, self.drifts = self._methods(), False
+        anchor = self.anchor
+        while True:
+            self._take_next_method()
             with suppress(PrecisionError), np.errstate(all="ignore"):
-                if self._factor_at_a_likely_state() if method == "factors" else self._scout():
+                if self._method == "factors":
+                    if self._factor_at_a_likely_state():
+                        return
+                    continue
+                self._estimate_visits()
+                if self._visits[self.anchor] < _RAREST_ANCHOR_IN_ITERATION * self._visits.max():
+                    self.anchor = int(self._visits.argmax())
+                self._prepare()
+                if self._find_jumps(jumps if anchor == self.anchor else None):
                     return
-        raise PrecisionError(failure)
 
     @property
     def plan(self) -> Plan:
         """The choices that were made."""
-        return Plan(self._method, self.anchor, self._order, self.jumps)
+        return Plan(self._method, self.anchor, self._order, None if self.drifts else self.jumps)
+
+    def expect(self, solutions: float) -> None:
+        """Prepare for so many solutions, for which dearer factors pay."""
+        is_open = solutions > _MANY_SOLUTIONS and self._method != "factors"
+        if is_open and self._is_worth_factoring(_WORTH_FACTORING_FOR_MANY):
+            self._method = "factors"
+            self._prepare()
+
+    def guide(self, visits: Array) -> None:
+        """Offer better weights, by which to group the states if multigrid is slow."""
+        self._guide = visits
 
     def solve(self, right: Array, backward: bool, allowed: Array | None = None) -> Array:
         """Return right·A⁻¹ or, `backward`, A⁻¹·right, with zero at the anchor.
 
         An iteration stops at the residuals that are `allowed`, or else after about ten digits.
         """
+        is_slow = "multigrid" in self._method and getattr(self._solver, "cycles", 0) > _SLOW
+        if is_slow and self._guide is not None:
+            self._solver = None
         while (solution := self._attempt(right, backward, allowed)) is None:
-            if (method := next(self._methods, None)) is None:
-                raise PrecisionError(self._failure)
-            if method == "multigrid":
-                self._estimate_visits(method)
-            self._prepare(method)
+            if "multigrid" not in self._method or self._guide is None:
+                self._take_next_method()
+            if self._method != "factors" and self._guide is not None:
+                self._visits, self._guide = self._guide, None
+            elif self._method != "factors":
+                self._estimate_visits()
+            self._prepare()
         return solution
 
-    def _methods_in_turn(self, solutions: float) -> Iterator[_Method]:
-        cheap = _WORTH_FACTORING_AT_ONCE
-        before = self._earlier.method if self._earlier else None
-        if solutions > _MANY_SOLUTIONS:
-            is_direct = self._profile[1] < _WORTH_FACTORING_FOR_MANY
-        else:
-            is_direct = before == "factors" or (self._size < _SMALL and self._profile[1] < cheap)
-        if not is_direct:
-            if before != "multigrid":
-                yield "sweeps"
-            if before == "multigrid" or self._profile[1] > self._worth_factoring():
-                yield "multigrid"
-        if self._profile[0] > limits.FACTOR_ENTRIES:
+    def _methods(self) -> list[_Method]:
+        """List the methods to try in turn, given the one that served before."""
+        if self._method == "factors" or (
+            self._size < _SMALL and self._is_worth_factoring(_WORTH_FACTORING_AT_ONCE)
+        ):
+            return ["factors"]
+        is_guided = self._method != "sweeps" and self._guide is not None
+        return [
+            "guided multigrid" if is_guided else "sweeps",
+            "multigrid",
+            "careful multigrid",
+            "factors",
+        ]
+
+    def _take_next_method(self) -> None:
+        self._solver = None
+        if not self._untried:
+            raise PrecisionError(self._failure)
+        self._method = self._untried.pop(0)
+        budget = _WORTH_FACTORING_AT_ONCE + _WORTH_FACTORING_AN_ARC * self._rates.nnz
+        if self._method == "multigrid" and self._is_worth_factoring(budget):
+            self._method, self._untried = "factors", []
+        if self._method == "factors" and self._profile[0] > limits.FACTOR_ENTRIES:
             raise LimitError(
                 f"iteration does not converge on this chain of {self._size:,} states, and its "
                 f"factors may need more than the limit of {limits.FACTOR_ENTRIES:,} entries"
             )
-        yield "factors"
 
-    def _worth_factoring(self) -> float:
-        return float(_WORTH_FACTORING_AT_ONCE + _WORTH_FACTORING_AN_ARC * self._rates.nnz)
+    def _is_worth_factoring(self, budget: float) -> bool:
+        if self._order is not None and self._size > _SMALL:
+            # The states at one distance make a band. A very wide one saves finding a better order.
+            width = self._size / max(len(self._order.widths), 1)
+            if self._size * width**2 > 100 * budget:
+                return False
+        return self._profile[1] <= budget
 
     @cached_property
     def _profile(self) -> tuple[float, float]:
@@ -180,62 +216,47 @@ class MMatrix:
 
     def _factor_at_a_likely_state(self) -> bool:
         with suppress(PrecisionError):
-            self._prepare("factors")
+            self._prepare()
             visits = self.solve(self._rates[[self.anchor]].toarray()[0], False)
-            if RAREST_ANCHOR * np.abs(visits).max() < 1 and self._find_jumps():
+            if _RAREST_ANCHOR * np.abs(visits).max() < 1 and self._find_jumps(None):
                 return True
         self._solver = None  # Two sets of factors at once would double the memory.
-        scout = Factors(self._matrix(SCOUTING_RATE).tocsc(), self._failure)
-        self._move_anchor(likely_state(lambda x: scout.solve(x, True), self._size))
-        scout = None  # type: ignore[assignment]
-        self._prepare("factors")
-        return self._find_jumps()
+        matrix = sparse.csc_array(self._matrix(SCOUTING_RATE).T)
+        self.anchor = likely_state(
+            partial(Factors(matrix, self._failure).solve, transposed=False), self._size
+        )
+        self._prepare()
+        return self._find_jumps(None)
 
-    def _scout(self) -> bool:
-        """Choose the anchor for an iteration, and tell whether that converges."""
-        self._estimate_visits(self._method)
-        if self._visits[self.anchor] < 0.1 * self._visits.max():
-            self._move_anchor(int(self._visits.argmax()))
-        self._prepare(self._method)
-        return self._find_jumps()
-
-    def _estimate_visits(self, method: _Method) -> None:
+    def _estimate_visits(self) -> None:
         from symavail.solvers import multigrid  # Small chains do without its imports.
 
+        rates, visits, self._guide = self._rates, self._visits, None
+        if self._method == "sweeps":
+            visits = multigrid.smoothed_weights(rates, visits)
+        elif self._method == "guided multigrid":
+            visits = multigrid.aggregated_weights(rates, visits)
+        else:
+            cycles = _SCOUTING_CYCLES[self._method]
+            visits = multigrid.estimated_weights(rates, int(visits.argmax()), cycles)
+        if np.isfinite(visits).all():
+            self._visits = visits
+
+    def _prepare(self) -> None:
         self._solver = None
-        if method == "sweeps":
-            self._visits = multigrid.smoothed_weights(self._rates, self._visits, _SCOUTING_SWEEPS)
-            return
-        is_known = self._earlier is not None and self._earlier.method == method
-        for count in range(_ANCHORS_TRIED * _SCOUTING_CYCLES):
-            likeliest = self._visits.argmax()
-            self._visits = multigrid.aggregated_weights(self._rates, self._visits)
-            if (is_known or count + 1 >= _SCOUTING_CYCLES) and self._visits[likeliest] > 0.1:
-                break
-
-    def _move_anchor(self, anchor: int) -> None:
-        self.anchor, self._order = anchor, None
-
-    def _prepare(self, method: _Method) -> None:
-        self._method, self._solver = method, None
-        if method == "factors":
+        if self._method == "factors":
             kept = sparse.diags_array((np.arange(self._size) != self.anchor).astype(float))
             matrix = kept @ self._matrix(0.0) @ kept + (sparse.eye_array(self._size) - kept)
             self._solver = Factors(matrix.tocsc(), self._failure)
             return
-        from symavail.solvers.multigrid import Multigrid
+        from symavail.solvers.iteration import Iteration, by_distance
 
-        if self._order is None:
-            # Nearest to the anchor first, so that one sweep follows every way back to it.
-            found = csgraph.breadth_first_order(self._rates.T, self.anchor, True, False)
-            self._order = found[1:]
-        order = self._order
-        if len(order) == self._size - 1:
-            rows = self._rates[order]
-            leaks, rows = rows[:, [self.anchor]].toarray()[:, 0], rows[:, order]
+        if self._order is None or self._order.anchor != self.anchor:
+            self._order = by_distance(self._rates, self.anchor)
+        if len(self._order.states) == self._size - 1:  # It may be fewer where a rate is zero.
             with suppress(RuntimeError):  # The coarsest chain is singular in doubles.
-                weights = self._visits[order] if method == "multigrid" else None
-                self._solver = Multigrid(rows, leaks, weights)
+                weights = None if self._method == "sweeps" else self._visits
+                self._solver = Iteration(self._rates, self._order, weights)
 
     def _matrix(self, shift: float) -> Any:
         return sparse.diags_array(self._exits + shift) - self._rates
@@ -244,16 +265,19 @@ class MMatrix:
     def _exits(self) -> Array:
         return np.asarray(self._rates @ np.ones(self._size))
 
-    def _find_jumps(self) -> bool:
+    def _find_jumps(self, guess: Array | None) -> bool:
+        """Solve for the mean jumps to the anchor, which also tells whether the method works."""
+
         def shortfall() -> Array:
             rest: Array = 1 - (self._exits * self.jumps - self._rates @ self.jumps)
             rest[self.anchor] = 0
             return rest
 
-        earlier = self._earlier
-        self.jumps = np.zeros(self._size)
-        if earlier and earlier.anchor == self.anchor and self._method != "factors":
-            self.jumps = earlier.jumps
+        solver: Any = self._solver
+        if self._method == "sweeps" and solver and (bound := solver.drift_bound()) is not None:
+            self.jumps, self.drifts = bound, True
+            return True
+        self.jumps = np.zeros(self._size) if guess is None else guess
         for _ in range(3):
             if (step := self._attempt(shortfall(), True, np.full(self._size, 0.3))) is None:
                 return False
@@ -263,19 +287,8 @@ class MMatrix:
         return False
 
     def _attempt(self, right: Array, backward: bool, allowed: Array | None) -> Array | None:
-        solver = self._solver
-        if solver is None:
-            return None
-        if isinstance(solver, Factors):
-            solution = solver.solve(right, not backward)
-            solution[self.anchor] = 0
-            return solution
-        right = right[self._order]
-        limit = _WANTED * np.abs(right).max() if allowed is None else allowed[self._order]
-        with progress("Iterating", "steps") as advance:
-            found = solver.solve(right, not backward, limit, _PATIENCE[self._method], advance)
-        if found is None:
-            return None
-        solution = np.zeros(self._size)
-        solution[self._order] = found
+        if not isinstance(self._solver, Factors):
+            return self._solver.solve(right, not backward, allowed) if self._solver else None
+        solution = self._solver.solve(right, not backward)
+        solution[self.anchor] = 0
         return solution

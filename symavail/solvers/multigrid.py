@@ -1,16 +1,14 @@
-"""Iteration on a large chain's M-matrix: Gauss–Seidel sweeps, aggregation, and BiCGSTAB.
+"""Gauss–Seidel sweeps and aggregation multigrid on a large chain.
 
 A sweep settles what passes between neighbours. What is slow, such as diffusion along a queue or a
 rare failure among fast services, is left to a smaller chain whose states are groups of states
 with much flow between them. That chain is treated in the same way. Nothing here is proven.
 
-Horton and Leutenegger, SIGMETRICS 1994; van der Vorst, SIAM Journal on Scientific and Statistical
-Computing 13(2), 1992.
+Horton and Leutenegger, SIGMETRICS 1994.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +21,10 @@ from symavail.algebra.doubles import Array
 _STRONG = 0.25  # of the largest flow between a state and a neighbour
 _COARSEST = 400
 _LEAST_WEIGHT = 1e-280
-_SMALLEST_STEP = 1e-11  # of the residual: below that, rounding has parted it from the true one
+_LEAST_SHARE = 1e-20  # Shares multiply from level to level, and no way out may underflow.
+_SETTLED = 0.1  # the share of the weight that a cycle still moves
+_STARTS = 3
+_RAREST_START = 1e-3
 
 
 class Multigrid:
@@ -65,64 +66,35 @@ class Multigrid:
         _sweep(matrix, solution, right, forward=False)
         return solution
 
-    def solve(
-        self,
-        right: Array,
-        transposed: bool,
-        allowed: Array | float,
-        steps: int,
-        advance: Callable[..., Any],
-    ) -> Array | None:
-        """Iterate until each residual is `allowed`, or rounding is near. None if that is slow.
 
-        The residuals are measured in units of what is allowed, so that rare states count too.
-        """
-        matrix = self.sides[transposed]
-        with np.errstate(all="ignore"):
-            first = np.abs(right / allowed).max() if right.any() else 0
-            if first <= 1:
-                return np.zeros(len(right))
-            unit, goal = allowed * first, max(1 / first, _SMALLEST_STEP)
-            solution, residual = np.zeros(len(right)), right / unit
-            # The usual choice, the first residual, is often sparse, and the method breaks down.
-            shadow = np.random.default_rng(0).random(len(right))
-            direction, overlap = residual.copy(), shadow @ residual
-            best, best_at = 1.0, 0
-            for count in range(10 * steps):
-                advance(1)
-                step = self.cycle(direction * unit, transposed)
-                image = matrix @ step / unit
-                length = overlap / (shadow @ image)
-                solution += length * step
-                residual -= length * image
-                if np.abs(residual).max() <= goal:
-                    return solution
-                step = self.cycle(residual * unit, transposed)
-                change = matrix @ step / unit
-                damping = (change @ residual) / (change @ change)
-                solution += damping * step
-                residual -= damping * change
-                size = np.abs(residual).max()
-                if size <= goal:
-                    return solution
-                if size < best / 100:
-                    best, best_at = size, count
-                if not np.isfinite(size) or count - best_at >= steps:
-                    break
-                before, overlap = overlap, shadow @ residual
-                direction -= damping * image
-                direction *= overlap / before * length / damping
-                direction += residual
-        return None
+def estimated_weights(rates: sparse.csr_array, likely: int, cycles: int) -> Array:
+    """Estimate the stationary weights by at least so many cycles, from a state thought `likely`."""
+    for _ in range(_STARTS):
+        # From one state, since rare ones are far sooner raised to their weight than lowered.
+        start = (np.arange(rates.shape[0]) == likely).astype(float)
+        weights = smoothed_weights(rates, start, fixed=likely)
+        for count in range(1, 2 * cycles):
+            before, weights = weights / weights.sum(), aggregated_weights(rates, weights)
+            if count >= cycles and not np.abs(weights / weights.sum() - before).sum() > _SETTLED:
+                break
+        if weights[likely] > _RAREST_START:
+            break
+        likely = int(weights.argmax())
+    return weights
 
 
-def smoothed_weights(rates: sparse.csr_array, weights: Array, sweeps: int) -> Array:
-    """Bring an estimate of the stationary weights nearer, by symmetric sweeps."""
-    matrix, nothing = _m_matrix(rates, 0.0).T.tocsr(), np.zeros(len(weights))
+def smoothed_weights(
+    rates: sparse.csr_array, weights: Array, sweeps: int = 6, fixed: int | None = None
+) -> Array:
+    """Bring an estimate of the stationary weights nearer by sweeps, with one perhaps `fixed`."""
+    matrix, right = _m_matrix(rates, 0.0).T.tocsr(), np.zeros(len(weights))
+    if fixed is not None:
+        row = slice(*matrix.indptr[fixed : fixed + 2])
+        matrix.data[row], right[fixed] = matrix.indices[row] == fixed, weights[fixed]
     weights = weights.copy()
     for _ in range(sweeps):
-        _sweep(matrix, weights, nothing, forward=True)
-        _sweep(matrix, weights, nothing, forward=False)
+        _sweep(matrix, weights, right, forward=True)
+        _sweep(matrix, weights, right, forward=False)
     return np.asarray(np.maximum(weights / weights.max(), _LEAST_WEIGHT))
 
 
@@ -142,10 +114,10 @@ def _aggregate(
     size, counts = len(weights), np.diff(rates.indptr)
     groups = _groups(_with_entries(rates, rates.data * np.repeat(weights, counts)))
     sums = _sums(groups, weights)
-    shares = weights / sums[groups]
+    shares = np.maximum(weights / sums[groups], _LEAST_SHARE)
     sources, targets = np.repeat(groups, counts), groups[rates.indices]
     kept = sources != targets
-    entries = (rates.data * np.repeat(shares, counts))[kept]
+    entries = np.maximum((rates.data * np.repeat(shares, counts))[kept], _LEAST_WEIGHT)
     size = len(sums)
     return (
         groups,

@@ -193,7 +193,7 @@ class Transient:
         labels = array_occupancy.labels_of(reward, len(self._rates))
         if (key := labels.tobytes()) not in self._lumpings:
             may_lump = self._method in ("auto", "lumping")
-            found = array_occupancy.lumped(self._rates, labels) if may_lump else None
+            found = array_occupancy.lumped(self._rates, labels, True) if may_lump else None
             self._lumpings[key] = (RateTable(found[1]), found[0]) if found else (self._whole, None)
         table, blocks = self._lumpings[key]
         if blocks is None:

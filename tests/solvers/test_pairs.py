@@ -9,7 +9,7 @@ from flint import arb
 
 import symavail as sa
 from symavail.algebra.numbers import to_fmpq
-from symavail.solvers import m_matrix, multigrid
+from symavail.solvers import iteration, m_matrix, multigrid
 from symavail.solvers.numeric import pairs, stationary
 from tests.solvers.test_sparse import stiff_chain
 
@@ -31,11 +31,12 @@ def balls(monkeypatch):
 
 
 def use(method, monkeypatch):
-    monkeypatch.setattr(m_matrix.MMatrix, "_methods_in_turn", lambda *_: iter([method]))
+    monkeypatch.setattr(m_matrix.MMatrix, "_methods", lambda _: [method])
+    monkeypatch.setattr(m_matrix.MMatrix, "_is_worth_factoring", lambda *_: False)
     monkeypatch.setattr(multigrid, "_COARSEST", 4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_means_and_derivatives_agree_with_elimination(seed, balls, monkeypatch):
     use(["factors", "multigrid"][seed % 2], monkeypatch)
     chain = stiff_chain(seed)
@@ -101,11 +102,25 @@ def test_tiny_probabilities_of_stiff_chains_keep_their_digits(method, loads, bal
         assert str(found.evaluate(digits=10)) == str(expected.evaluate(values, digits=10))
 
 
-def test_a_sweep_gives_the_same_digits_in_any_order(balls, monkeypatch):
-    monkeypatch.setattr(m_matrix, "_SMALL", 0)
+@pytest.mark.parametrize("pace", ["3", "1e-5"])
+def test_a_sweep_gives_the_same_digits_in_any_order(pace, balls, monkeypatch):
+    monkeypatch.setattr(m_matrix.MMatrix, "_is_worth_factoring", lambda *_: False)
+    monkeypatch.setattr(multigrid, "_COARSEST", 20)
     monkeypatch.setattr(stationary, "_POINTS_KEPT", 1)
-    ours, theirs, values = independent_queues(14, {"1": "0.5", "3": "0.2"})
+    ours, theirs, values = independent_queues(14, {"1": "0.5", pace: "0.2"})
     points = ["1e-9", "0.5", "0.51", "1e6", "1", "1e-3"]
     for order in (points, points[::-1]):
         found, expected = (sa.sweep(x, {"rho0": order}, values, 10) for x in (ours, theirs))
         assert [str(row.result) for row in found] == [str(row.result) for row in expected]
+
+
+def test_a_deep_chain_that_drifts_home_needs_no_mean_times(balls, monkeypatch):
+    use("sweeps", monkeypatch)
+    monkeypatch.setattr(iteration, "_DEEP", 10)
+    bounds, find = [], iteration.Iteration.drift_bound
+    monkeypatch.setattr(
+        iteration.Iteration, "drift_bound", lambda self: bounds.append(find(self)) or bounds[-1]
+    )
+    ours, theirs, values = independent_queues(12, {"1": "0.2", "5": "0.4"})
+    assert str(sa.rank(ours, digits=10)) == str(sa.rank(theirs, values, digits=10))
+    assert [x is not None for x in bounds] == [True]

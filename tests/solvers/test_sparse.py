@@ -28,8 +28,7 @@ def stiff_chain(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_it_agrees_with_elimination(seed, monkeypatch):
     if seed % 2:
-        monkeypatch.setattr(m_matrix, "_SMALL", 0)
-        monkeypatch.setattr(m_matrix, "_WORTH_FACTORING_FOR_MANY", 0)
+        monkeypatch.setattr(m_matrix.MMatrix, "_is_worth_factoring", lambda *_: False)
     chain = stiff_chain(seed)
     for measure in (
         chain.unavailability,

@@ -18,15 +18,17 @@ import numpy as np
 from flint import arb, fmpq
 
 from symavail.algebra.doubles import ROUNDING, Array
+from symavail.algebra.pairs import two_sum
 from symavail.caching import cached_property
 from symavail.solvers.arrays import Indices
 from symavail.solvers.balance import ANCHOR_WEIGHT, Refinement
-from symavail.solvers.flows import RATE_BITS, SUM_SLACK, UNDERFLOW, VectorBall, as_pair, two_sum
+from symavail.solvers.flows import RATE_BITS, SUM_SLACK, UNDERFLOW, VectorBall, as_pair
 from symavail.solvers.numeric.problem import Generator
 from symavail.solvers.numeric.scaled import ScaledChain
 
 _RARE = 2.0**-16  # a share of the visits below which each state's error is bounded by itself
 _RAREST = 2.0**-900
+_DESCENT = 1e-8
 _STEPS = 60
 _STEPS_WITHOUT_GAIN = 3
 _ATTEMPTS = 3
@@ -122,31 +124,41 @@ class PairSolution:
 
         return _to_accuracy(enclose, bits, bias.bits)
 
-    def _rest(self, reward: Reward, bits: float) -> tuple[arb, arb]:
+    def _rest(self, reward: Reward, bits: float, depth: float = 1) -> tuple[arb, arb]:
         """Enclose the mean of the rest of a reward, and bound the mean of its size."""
         high, low, radius = reward.less(arb(0), self._chain.stays)
         sizes = np.abs(high)
-        visits, whole = self._refined(sizes, bits)
+        visits, whole = self._refined(sizes, bits, depth)
         rest = visits.total(high, low) + arb(0, visits.most(radius))
         return rest / whole, (visits.most(sizes + radius) / whole).upper()
 
-    def _refined(self, sizes: Array, bits: float) -> tuple[VectorBall, arb]:
-        """Enclose the visits, so that a reward of these `sizes` gets `bits`, and their time."""
+    def _refined(self, sizes: Array, bits: float, depth: float) -> tuple[VectorBall, arb]:
+        """Enclose the visits, so that a reward of these `sizes` gets `bits`, and their time.
+
+        The floor is at `depth` times the reward's share of the visits.
+        """
         visits, stays = self._visits, self._chain.stays
 
         def allowed() -> Array:
             weights = np.abs(visits.high)
             shares = (weights @ x / (weights.sum() * x.max()) for x in (sizes, stays) if x.any())
-            self._rarity = max(min(self._rarity, *shares), _RAREST)
-            tolerance = 2.0**-bits / (4 * self._balance.longest_time)
-            tolerance *= 1 if self._rarity < _RARE else self._rarity
-            return max(tolerance, self._noise) * self._shape()
+            faintest = weights.mean() * self._rarity * _DESCENT
+            self._chain.system.guide((weights + faintest) / ANCHOR_WEIGHT)
+            wanted = max(min(self._rarity, depth * min(shares)), _RAREST)
+            while True:
+                # Residuals are weighed by the visits, so the floor sinks only as those are known.
+                self._rarity = max(wanted, self._rarity * _DESCENT)
+                tolerance = 2.0**-bits / (8 * self._balance.longest_time)
+                tolerance *= 1 if self._rarity < _RARE else self._rarity
+                limit = max(tolerance, self._noise) * self._shape()
+                if self._rarity == wanted or (visits.residual > limit).any():
+                    return limit
 
         if _refine(visits, allowed) or self._ball is None or self._needs_an_envelope():
             if self._needs_an_envelope():
                 shape = self._shape()
                 if self._rarity < _RARE:
-                    self._envelope = shape, *self._balance.error(shape)
+                    self._envelope = shape, *self._balance.error(shape, floor=self._floor())
                 else:
                     self._envelope = shape, np.zeros(len(shape)), self._balance.total_error(shape)
             assert self._envelope is not None
@@ -157,8 +169,11 @@ class PairSolution:
         return self._ball
 
     def _shape(self) -> Array:
+        return np.abs(self._visits.high) + self._floor()
+
+    def _floor(self) -> float:
         mean = float(np.abs(self._visits.high).mean())
-        return np.abs(self._visits.high) + mean * (self._rarity if self._rarity < _RARE else 1)
+        return mean * (self._rarity if self._rarity < _RARE else 1)
 
     def _needs_an_envelope(self) -> bool:
         if self._envelope is None or (self._rarity < _RARE and not self._envelope[1].any()):
@@ -170,8 +185,10 @@ class PairSolution:
         """Solve for h, and bound what its residual can change."""
         balance, stays = self._balance, self._chain.stays
         longest = balance.longest_time
-        # An error in the mean is a residual of h in every state.
-        rest, gross = self._rest(bias.reward, bits + math.log2(2 * longest))
+        # Sweeps are slow to settle h far from the anchor, which a lower floor makes needless.
+        depth = 2.0**-bits / longest if self._chain.system.drifts else 1
+        # An error in the mean is a residual of h in every state, so that needs more bits.
+        rest, gross = self._rest(bias.reward, bits + math.log2(2 * longest), depth)
         assert self._ball is not None
         assert self._envelope is not None
         (visits, bias.whole), (shape, radius, stray) = self._ball, self._envelope

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from symavail.algebra.doubles import Array
 from symavail.solvers.balance import Balance
-from symavail.solvers.flows import Arcs, as_pairs
+from symavail.solvers.flows import RATE_BITS, Arcs, as_pairs
 from symavail.solvers.m_matrix import MMatrix, Plan
 from symavail.solvers.numeric.problem import Generator
 
@@ -24,11 +24,18 @@ Rounded = tuple[tuple[float, ...], tuple[float, ...], tuple[int, ...]]
 
 def rounded(rates: Sequence[fmpq]) -> Rounded:
     """Round the rates to pairs of doubles, whatever their size."""
+    rates = [_shortened(x) for x in rates]
     lengths = [x.p.bit_length() - x.q.bit_length() if x else None for x in rates]
     least = min((n for n in lengths if n is not None), default=0)
     exponents = tuple(least if n is None else n for n in lengths)
     high, low = as_pairs([x / fmpq(2) ** n for x, n in zip(rates, exponents, strict=True)])
     return tuple(high.tolist()), tuple(low.tolist()), exponents
+
+
+def _shortened(rate: fmpq) -> fmpq:
+    """Drop the bits that depend on the working precision, so that one point is solved once."""
+    unit = fmpq(2) ** (rate.p.bit_length() - rate.q.bit_length() - RATE_BITS - 4)
+    return (rate / unit + fmpq(1, 2)).floor() * unit
 
 
 def too_stiff(states: int) -> str:
@@ -49,7 +56,6 @@ class ScaledChain:
         self,
         generator: Generator,
         rates: Rounded,
-        solutions: float,
         earlier: Plan | None,
         times: Array | None,
     ) -> None:
@@ -74,7 +80,7 @@ class ScaledChain:
         matrix = sparse.csr_array((high, generator.targets, offsets), shape=(size, size))
         if not matrix.has_sorted_indices:  # SciPy would sort the arrays that it shares.
             matrix = matrix.sorted_indices()
-        self.system = system = MMatrix(matrix, too_stiff(size), earlier, self.visits, solutions)
+        self.system = system = MMatrix(matrix, too_stiff(size), earlier, self.visits)
         self.balance = Balance(
             [self.moves], system.anchor, system.solve, too_stiff(size), system.jumps
         )

@@ -11,6 +11,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from flint import arb, ctx, fmpq, fmpz
@@ -49,6 +51,9 @@ _SPARE_BITS = 14  # so that a ball is seldom too near a tie to be rounded
 _RANGE_OF_PAIRS = 600  # in bits, from the slowest rate to the fastest
 _POINTS_KEPT = 12
 _ARCS_KEPT = 1_000_000
+_ARCS_OF_ALL_CHAINS = 3_000_000
+
+_HOLDERS: WeakKeyDictionary[Generator, None] = WeakKeyDictionary()
 
 
 def enclose(problem: Problem, arguments: Sequence[arb]) -> arb:
@@ -173,9 +178,21 @@ def _point(generator: Generator, rates: Sequence[fmpq]) -> _Point:
         hints = points[next(reversed(points))].hints() if points else (None, None)
         while points and len(points) >= min(_POINTS_KEPT, _ARCS_KEPT // generator.arcs):
             del points[next(iter(points))]
+        if generator.arcs > _ARCS_WORTH_PAIRS:
+            _make_room(generator)
         points[key] = _Point(generator, key, *hints)
     points[key] = point = points.pop(key)
     return point
+
+
+def _make_room(generator: Generator) -> None:
+    """Drop the solutions of other large chains, which SymPy's cache may keep alive for long."""
+    _HOLDERS.pop(generator, None)
+    for other in list(_HOLDERS):
+        if generator.arcs + sum(x.arcs for x in _HOLDERS) > _ARCS_OF_ALL_CHAINS:
+            other.cached("steady states", dict).clear()
+            del _HOLDERS[other]
+    _HOLDERS[generator] = None
 
 
 class _Point:
@@ -184,43 +201,38 @@ class _Point:
     def __init__(
         self, generator: Generator, rates: Rounded, plan: Plan | None, times: Array | None
     ) -> None:
-        self.generator, self._rates, self._hints = generator, rates, (plan, times)
-        self._scaled: ScaledChain | None = None
+        self.generator, self._hints = generator, (plan, times)
+        # Not a method, so that no circle of references keeps a dropped point's arrays.
+        self._scaled = cache(partial(ScaledChain, generator, rates, plan, times))
         self._exact: tuple[Sequence[fmpq], _Chain] | None = None
         high, _, exponents = rates
         is_in_range = all(high) and max(exponents) - min(exponents) < _RANGE_OF_PAIRS
         self.suits_pairs = is_in_range and generator.arcs > _ARCS_WORTH_PAIRS
 
-    def scaled(self, solutions: float = 1) -> ScaledChain:
-        """Return the chain in doubles, for about so many solutions."""
-        if self._scaled is None:
-            self._scaled = ScaledChain(self.generator, self._rates, solutions, *self._hints)
-        return self._scaled
-
     @cached_property
     def pairs(self) -> PairSolution:
         """The solution in pairs of doubles."""
-        return PairSolution(self.generator, self.scaled())
+        return PairSolution(self.generator, self._scaled())
 
     def in_integers(self, rates: Sequence[fmpq]) -> _Chain:
         """Return the chain at exact rates."""
         if self._exact is None or self._exact[0] != rates:
             self._exact = None
-            self._exact = rates, _Chain(self.generator, rates, self.scaled)
+            self._exact = rates, _Chain(self.generator, rates, self._scaled)
         return self._exact[1]
 
     def hints(self) -> tuple[Plan | None, Array | None]:
         """Return what helps to solve this chain at other rates."""
-        if self._scaled is None:
+        if not self._scaled.cache_info().currsize:
             return self._hints
-        return self._scaled.system.plan, self.pairs.times if "pairs" in vars(self) else None
+        return self._scaled().system.plan, self.pairs.times if "pairs" in vars(self) else None
 
 
 class _Chain:
     """A chain at exact rates, as integers. Its rows are scaled as those of `scaled` are."""
 
     def __init__(
-        self, generator: Generator, rates: Sequence[fmpq], scaled: Callable[[float], ScaledChain]
+        self, generator: Generator, rates: Sequence[fmpq], scaled: Callable[[], ScaledChain]
     ) -> None:
         self._generator, self._size, self._scaled = generator, generator.size, scaled
         self._unit = _common(rates)
@@ -297,9 +309,10 @@ class _Chain:
 
     def _occupancy(self, bits: int) -> Solution:
         if not self._is_anchored:  # Not sooner, so that a refusal by size is quick.
-            self._anchor_in(self._scaled(bits / _BITS_IN_A_ROUND))
+            self._anchor_in(self._scaled())
             self._is_anchored = True
         if bits not in self._times:
+            self._scaled().system.expect(bits / _BITS_IN_A_ROUND)
             found = self._system.solve(self._inflow(), True, bits)
             values = found.values * self._scales << max(found.exponent, 0)
             exponent = min(found.exponent, 0)
