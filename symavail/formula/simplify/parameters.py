@@ -80,8 +80,11 @@ class Parameters:
         symbols = [x for x in self.order if x in slopes and x not in self.pure]
         program = Program([slopes[x] for x in symbols])
         known = {x: to_fmpq(value) for x, value in values.items() if value.is_Rational}
-        with precision(_BITS):
-            balls = enclose(program, self.point(program) | known)
+        for bits in (_BITS // 10, _BITS):  # A solver in balls is slow at many bits.
+            with precision(bits):
+                balls = enclose(program, self.point(program) | known)
+            if all(ball > 0 or ball <= 0 for ball in balls):
+                break
         return [x for x, ball in zip(symbols, balls, strict=True) if ball > 0]
 
     def enter(self, reader: Reader) -> None:
