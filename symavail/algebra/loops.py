@@ -183,8 +183,11 @@ class Plan:
         def inner(x: sympy.Expr) -> sympy.Expr:
             return self._carried(x, index, first, carried)
 
+        if not isinstance(part, sympy.Expr):  # a piece of a Piecewise, or its condition
+            return part.func(*map(inner, part.args)) if part.has(Over) else part
         if index not in part.free_symbols:
-            return self._value(part)
+            value = self._value(part)
+            return value if value.is_Atom or is_whole(value) else self._variable(value)
         if isinstance(part, Over):
             term, own, start, end = part.args
             assert index not in (term * start * (end - index + own)).free_symbols
@@ -192,7 +195,7 @@ class Plan:
                 x for x in carried if x.func is part.func and x.xreplace({x.args[1]: own}) == part
             )
             return carry(next(same, part), part.join, inner(term.xreplace({own: end})))
-        factors = sympy.Mul.make_args(part) if isinstance(part, sympy.Expr) else ()
+        factors = sympy.Mul.make_args(part)
         ratios = {x: y for x in factors if self._by_ratios and (y := _ratio(x, index)) is not None}
         if ratios:
             others = [inner(x) for x in factors if x not in ratios]

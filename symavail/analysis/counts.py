@@ -1,5 +1,7 @@
 """The parameters that are whole numbers, which an analysis moves by whole steps."""
 
+from typing import Any
+
 import sympy
 
 from symavail.errors import InputError, LimitError
@@ -28,6 +30,19 @@ def admits(formula: Formula, point: Numbers) -> bool:
     except (InputError, LimitError):
         return False
     return True
+
+
+def with_fixed_sizes(model: Any, values: Numbers) -> tuple[Any, Numbers]:
+    """Return the model of the sizes that its values or defaults give, and its other values."""
+    point = model.defaults | values
+    if not hasattr(model, "_with_sizes") or not any(x.is_integer for x in point):
+        return model, values
+    fixed = model._with_sizes(point)
+    return (
+        (model, values)
+        if fixed is model
+        else (fixed, {x: point[x] for x in fixed.parameters if x in point})
+    )
 
 
 def spread_around(

@@ -71,7 +71,7 @@ class Size(Quantity):
         assert self.expression is not None
         if value.is_integer is False or (value - self.least).is_negative:
             if self.is_order and value.is_integer:
-                raise InputError(self.place)
+                raise InputError(f"{self.place} (off by {1 - value})")
             given = "" if value == self.expression else f"{self.expression} = "
             raise InputError(
                 f"{self.place} must be a whole number, at least {self.least}, "

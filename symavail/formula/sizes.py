@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
+from typing import TypeAlias
 
 import sympy
 
@@ -24,7 +25,7 @@ from symavail.formula.expansion import closed_form
 from symavail.formula.guards import Size, guard_size, guards_in, substitute
 from symavail.formula.values import Numbers, Scope
 
-SizeLike = int | str | sympy.Expr
+SizeLike: TypeAlias = int | str | sympy.Expr
 _DRAWS = 100
 
 

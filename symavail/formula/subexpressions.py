@@ -7,6 +7,7 @@ from itertools import count
 import sympy
 
 from symavail.algebra.circuit import ARITHMETIC, CALL, Node, fill, postorder
+from symavail.algebra.indexed import indexed
 from symavail.algebra.numbers import to_rational
 from symavail.algebra.program import inline_routines
 from symavail.algebra.recipes import build
@@ -48,5 +49,6 @@ def _write(node: Node, arguments: list[sympy.Expr]) -> sympy.Expr:
     if node.op in ARITHMETIC:
         return ARITHMETIC[node.op](*arguments)
     if node.op == CALL:
-        return fill(node.data, arguments)
+        value = fill(node.data, arguments)
+        return value.written() if isinstance(value, indexed) else value
     return node.data if isinstance(node.data, sympy.Symbol) else to_rational(node.data)

@@ -29,6 +29,7 @@ from symavail.algebra.circuit import (
     symbols_in,
     variable,
 )
+from symavail.algebra.indexed import with_sums_written_out
 from symavail.algebra.program import Program
 from symavail.algebra.recipes import AtEachPoint, Recipe, build
 from symavail.algebra.translation import to_circuit
@@ -158,7 +159,10 @@ def _limit_of(body: Node, symbol: sympy.Symbol, point: Node) -> Node:
         if sympy.oo not in Program([circuit]).calls:
             series = laurent.expand(circuit, {small: (ZERO, ONE)}, end=1)
             return series[0] if series.order >= 0 else INFINITY * series.coefficients[0]
-    return to_circuit(_limit_of_expression(closed_form(body), symbol, closed_form(point)))
+    expression = closed_form(with_sums_written_out(build([body])[0]))
+    if any(x.has(symbol) for x in expression.atoms(sympy.Sum, sympy.Product)):
+        raise UndefinedError("the limit of a sum over a size is not known; take .leading_term()")
+    return to_circuit(_limit_of_expression(expression, symbol, closed_form(point)))
 
 
 def _transform_expression(expression: sympy.Expr, time: sympy.Symbol, s: sympy.Expr) -> sympy.Expr:

@@ -207,9 +207,9 @@ class BirthDeath(Model):
         --------
         >>> import symavail as sa
         >>> sa.BirthDeath("j", "n", birth="a", death="b", up_to="k").describe()
-        'states 0 to n, up to k'
+        'n + 1 states, up from 0 to k'
         """
-        return f"states 0 to {self._last}, up to {self._up_to}"
+        return f"{self._last + 1} states, up from 0 to {self._up_to}"
 
     def _with_sizes(self, sizes: Numbers) -> MarkovChain:
         return self._chain(sizes)

@@ -7,6 +7,7 @@ import sympy
 from sympy import Rational
 
 import symavail as sa
+from symavail.cli import main
 
 n, k, r = sympy.symbols("n k r", integer=True, positive=True)
 DISK = sa.Component("disk", failure_rate="lambda", repair_rate="mu")
@@ -45,6 +46,11 @@ def test_library_models_are_binomial_tails(name, needed):
     values = {"n": 7, "k": needed, "lambda": 1, "mu": 9}
     expected = Rational(sum(math.comb(7, up) * 9**up for up in range(needed)), 10**7)
     assert unavailability(sa.library.load(name), values) == expected
+
+
+def test_the_command_line_sets_a_size(capsys):
+    assert main(["solve", "replication", "--set", "n=2", "--measure", "mttf"]) == 0
+    assert "150000" in capsys.readouterr().out.replace("1.5e+5", "150000")
 
 
 @pytest.mark.parametrize(

@@ -453,8 +453,12 @@ class RepairShop(QueueModel):
         return _size(*(number_of(x, point, "this") for x in self._counts))
 
     def _with_sizes(self, sizes: Numbers) -> RepairShop:
-        counts = astuple(self._size(sizes))
-        return RepairShop(*counts, self._life, self._repair, time_unit=self.time_unit)
+        if not self._guards:
+            return self
+        machines, fails_at, channels = astuple(self._size(sizes))
+        return RepairShop(
+            machines, fails_at, channels, self._life, self._repair, time_unit=self.time_unit
+        )
 
     def _in_sizes(self, measure: str, name: str) -> Formula:
         """Return a sum over the states where they have a product form, or else solve each size."""

@@ -35,7 +35,7 @@ def sizes_in(document: dict[str, Any], options: Options) -> dict[str, sympy.Expr
             seen.add(name)
             if isinstance(value := parameters.get(name, 1), str) and _PARAMETER.search(value):
                 texts.append(value)  # a shorthand
-            elif isinstance(value, int | str) or not re.search(r"\w\s*\(", text):
+            elif isinstance(value, int | str) or not re.search(r"\w\s*\(", str(text)):
                 # In ceil(share*n), a share that is a fraction is no size.
                 sizes[name] = number = options.fixed(name, may_be_parameter=True)
                 if number is not None and not isinstance(number, sympy.Integer):
