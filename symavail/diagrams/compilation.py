@@ -18,16 +18,25 @@ from symavail import limits
 from symavail.algebra.settings import one_thread_at_a_time
 from symavail.diagrams.decision import DOWN, UP, DecisionDiagram, too_large
 from symavail.diagrams.gates import NOT, XOR, Gate, are_coherent
-from symavail.diagrams.ordering import Inputs, first_order, further_orders, shallowest_first, width
+from symavail.diagrams.ordering import (
+    Inputs,
+    closest_first,
+    first_order,
+    further_orders,
+    shallowest_first,
+    width,
+)
 from symavail.errors import LimitError
 from symavail.interrupts import interruptibly
 
 # An operation cannot be interrupted, so only its capacity bounds what a bad order wastes.
 _NODES_WITHOUT_A_RACE = 20_000
-_NODES_IN_A_RACE, _RUNNERS = 700_000, 3
+_NODES_IN_A_RACE = 700_000
 _NODES_IN_A_TRIAL = 3_500_000
-# An order gets half the work of another if it looks wider by so much.
-_WIDTH_THAT_HALVES = 5
+# An order gets less work than the narrowest by these factors. The last ones hardly run unless the
+# others overflow, as racing costs more on the whole than it gains.
+_HANDICAPS = {"narrowest": 1, "first": 2, "next narrowest": 4, "closest": 12, "sweep": 48}
+_HANDICAP_OF_A_NETWORKS_SWEEP = 1 / 4
 _NODES_PER_CACHE_ENTRY, _LARGEST_CACHE = 8, 2**21
 _NODES_WORTH_A_TABLE = 5_000
 
@@ -58,15 +67,15 @@ def _best_of_all_orders(
     gates: Sequence[Gate], inputs: Inputs, first: list[int], is_meshed: bool
 ) -> "_Attempt":
     """Race the narrowest orders, then try some in turn, and at last give one all the room."""
-    (walks, woven), sweep = further_orders(inputs), shallowest_first(inputs)
-    widths = {tuple(x): width(inputs, x) for x in (first, *walks, *woven)}
-    ranked = sorted(widths, key=widths.__getitem__)
-    handicaps: dict[tuple[int, ...], float] = {tuple(sweep): 1 / 4} if is_meshed else {}
-    for place, x in enumerate(ranked[:_RUNNERS], 1):
-        behind = (widths[x] - widths[ranked[0]]) / _WIDTH_THAT_HALVES
-        handicaps.setdefault(x, place * 2 ** min(behind, 2))
-    handicaps.setdefault(tuple(first), 4 * _RUNNERS)
-    handicaps.setdefault(tuple(sweep), 16 * _RUNNERS)
+    (walks, woven), closest = further_orders(inputs), closest_first(inputs)
+    walks += [first, closest]
+    ranked = sorted([*walks, *woven], key=lambda x: width(inputs, x))
+    sweep, following = shallowest_first(inputs), next((x for x in ranked if x != ranked[0]), first)
+    handicaps = {tuple(sweep): _HANDICAP_OF_A_NETWORKS_SWEEP} if is_meshed else {}
+    for order, handicap in zip(
+        (ranked[0], first, following, closest, sweep), _HANDICAPS.values(), strict=True
+    ):
+        handicaps.setdefault(tuple(order), handicap)
     runners = [_Attempt(gates, inputs, list(x), _NODES_IN_A_RACE) for x in handicaps]
     if best := _race(runners, list(handicaps.values())):
         return best
@@ -74,7 +83,8 @@ def _best_of_all_orders(
     trials = [runners[0].order] if runners[0].operations > 1.05 * runners[-1].operations else []
     del runners
     # Where branches are large, weaving them can multiply their sizes, so only the walks go on.
-    trials += [x for x in map(list, ranked) if x in (first, *walks) and x not in trials]
+    trials += [x for x in ranked if x in walks]
+    trials = list(map(list, dict.fromkeys(map(tuple, trials))))
     operations = []
     for order in trials:
         if best := _race([attempt := _Attempt(gates, inputs, order, _NODES_IN_A_TRIAL)]):

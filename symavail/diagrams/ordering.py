@@ -14,24 +14,39 @@ from operator import or_
 Inputs = Mapping[int, Sequence[int]]
 """The inputs of each gate of a module, from the bottom up. What is not a key is a variable."""
 
-_INPUTS_WORTH_SORTING_AGAIN = 40
+_INPUTS_TO_CHOOSE_FROM = 40
 _FORCE_ROUNDS = 30
-_STEPS_OF_A_GREEDY_ORDER = 2_000_000
+_STEPS_OF_CHOOSING = 1_000_000
+_STEPS_OF_A_GREEDY_ORDER = 200_000
 
 
 def first_order(inputs: Inputs) -> list[int]:
     """Walk depth first, always into the input that brings the fewest new variables."""
     parents = Counter(source for sources in inputs.values() for source in sources)
-    under = _variables_under(inputs, {x: k for k, x in enumerate(parents.keys() - inputs.keys())})
-    free = under[max(inputs)]
+    return _cheapest_first(inputs, lambda x, new, _: (new, -parents[x]), _INPUTS_TO_CHOOSE_FROM)
+
+
+def closest_first(inputs: Inputs) -> list[int]:
+    """Walk depth first, always into the gate of which the smallest share is new."""
+    wide = sum(len(x) for x in inputs.values() if len(x) > _INPUTS_TO_CHOOSE_FROM)
+    choice = max(_STEPS_OF_CHOOSING // (wide + 1), _INPUTS_TO_CHOOSE_FROM)
+    return _cheapest_first(
+        inputs, lambda x, new, size: (x not in inputs, new / size, -size), choice
+    )
+
+
+def _cheapest_first(
+    inputs: Inputs, cost: Callable[[int, int, int], tuple[float, ...]], choice: int
+) -> list[int]:
+    """Choose among so many inputs by their numbers of new variables, and of all their variables."""
+    variables = {source for sources in inputs.values() for source in sources} - inputs.keys()
+    under = _variables_under(inputs, {x: k for k, x in enumerate(variables)})
+    sizes, free = {x: mask.bit_count() for x, mask in under.items()}, under[max(inputs)]
 
     def pick(waiting: list[int]) -> int:
-        def cost(position: int) -> tuple[int, int, int]:
-            index = waiting[position]
-            return (under[index] & free).bit_count(), -parents[index], -position
-
         nonlocal free
-        index = waiting.pop(min(range(len(waiting))[-_INPUTS_WORTH_SORTING_AGAIN:], key=cost))
+        costs = [cost(x, (under[x] & free).bit_count(), sizes[x]) for x in waiting[:~choice:-1]]
+        index = waiting.pop(~costs.index(min(costs)))
         if index not in inputs:
             free &= ~under[index]
         return index
