@@ -1,78 +1,126 @@
-"""Run symavail beside SCRAM on a folder of Open-PSA trees, for docs/benchmarks.md.
+"""Run symavail beside SCRAM on folders of Open-PSA trees, for docs/benchmarks.md.
 
-It needs Linux and SCRAM.
+Each tree is also run with its gates' inputs shuffled, and seeded trees are added, since an order of
+variables may suit a file by chance. It needs Linux and SCRAM.
 """
 
 import argparse
+import json
 import math
-import statistics
+import resource
 import subprocess
-import time
+import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-from harness import cap_memory, run
+from fault_trees import plant, shuffled, tangle
+from harness import Result, cap_memory, peak_megabytes, processor_time, run, shown
 from tabulate import tabulate
 
 import symavail as sa
 
 SCRAM = ["scram", "--bdd", "--probability", "true", "--limit-order", "1"]
+SLOW = 0.2  # Below so many seconds, SCRAM's time is mostly that of starting.
+PUBLISHED = {"das9701": 7.44694e-2}  # by the Aralia data set, for when SCRAM does not finish
+HEADERS = ["Tree", "Events", "symavail", "SCRAM", "Ratio", "Importances", "MB"]
 
 
-def scram(tree: Path, timeout: float, repeats: int) -> tuple[float, float]:
-    """Return SCRAM's median time, and its probability of the top event."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
+def solve(path: Path) -> Result:
+    """Go from the file to 15 proven digits of the top event, and on to those of all importances."""
+
+    def top_event() -> tuple[sa.Diagram, float]:
+        tree = sa.load(path)
+        return tree, float(tree.unavailability().evaluate(digits=15))
+
+    seconds, (tree, value) = processor_time(top_event)
+    megabytes = peak_megabytes()
+    more, _ = processor_time(lambda: sa.rank_components(tree, digits=15))
+    return {
+        "seconds": seconds,
+        "value": value,
+        "importances": seconds + more,
+        "events": len(tree.components),
+        "megabytes": megabytes,
+    }
+
+
+def child(path: Path) -> None:
+    """Solve a tree with other names first, so that no import is timed."""
+    with tempfile.TemporaryDirectory() as folder:
+        warm_up = Path(folder, "warm-up.xml")
+        warm_up.write_text(plant(3, 21).replace('name="e', 'name="warm_up_'))
+        solve(warm_up)
+    print(json.dumps(solve(path)))
+
+
+def scram(tree: Path, timeout: float) -> Result:
+    """Return the processor time of SCRAM's process, and its probability of the top event."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    try:
         report = subprocess.check_output([*SCRAM, tree], timeout=timeout, preexec_fn=cap_memory)
-        times.append(time.perf_counter() - start)
+    except subprocess.TimeoutExpired:
+        return {"failure": f"> {timeout:g}"}
+    except subprocess.CalledProcessError:
+        return {"failure": "failed"}
+    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
     [result] = ElementTree.fromstring(report).iter("sum-of-products")
-    return statistics.median(times), float(result.attrib["probability"])
+    return {"seconds": seconds, "value": float(result.attrib["probability"])}
 
 
-def row(name: str, events: object, times: list[float], megabytes: float) -> list[object]:
-    """Write our time, SCRAM's and that of the importances, with their ratios."""
-    ours, theirs, importances = times
-    beside_scram = [f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.2f}"]
-    return [
-        name,
-        events,
-        *beside_scram,
-        f"{importances:.3g}",
-        f"{importances / ours:.1f}",
-        f"{megabytes:.0f}",
-    ]
+def compare(title: str, trees: list[Path], timeout: float, repeats: int) -> None:
+    """Print a table, with the totals over the trees that both tools solve."""
+    rows, pairs = [], []
+    for tree in trees:
+        ours = run("solve", tree, timeout, repeats, "diagrams.py")
+        runs = [scram(tree, timeout)]
+        runs += [scram(tree, timeout) for _ in range(repeats - 1) if "value" in runs[0]]
+        theirs = sorted(runs, key=lambda x: x.get("seconds", math.inf))[(len(runs) - 1) // 2]
+        ratio, rest = "", ["", ""]
+        if "value" in ours:
+            rest = [f"{ours['importances']:.3g}", f"{ours['megabytes']:.0f}"]
+            expected = theirs.get("value", PUBLISHED.get(tree.stem))
+            if expected is None:
+                rest[-1] += ", value unchecked"
+            elif not math.isclose(ours["value"], expected, rel_tol=1e-5):
+                raise SystemExit(f"the tools disagree on {tree.stem}")
+        if "value" in ours and "value" in theirs:
+            pairs.append((ours["seconds"], theirs["seconds"]))
+            ratio = f"{ours['seconds'] / theirs['seconds']:.2f}"
+        rows.append([tree.stem, ours.get("events"), shown(ours), shown(theirs), ratio, *rest])
+    ours_in_all, theirs_in_all = map(sum, zip(*pairs, strict=True))
+    totals = [f"{x:.3g}" for x in (ours_in_all, theirs_in_all, ours_in_all / theirs_in_all)]
+    rows.append([f"All {len(pairs)} that both solve", "", *totals, "", ""])
+    print(f"\n{title}\n\n{tabulate(rows, HEADERS, 'github', disable_numparse=True)}")
+    if slow := [x / y for x, y in pairs if y > SLOW]:
+        print(f"\nWhere SCRAM needs over {SLOW} s, the worst ratio is {max(slow):.2f}.", flush=True)
+
+
+def groups(trees: list[Path]) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield the title of each further table, and the text of its trees."""
+    yield "Shuffled", {tree.stem: shuffled(tree, 7) for tree in trees}
+    plants = {f"plant-{n}": plant(n, n) for n in range(16, 34, 3)}
+    yield "Generated", plants | {f"tangle-{n}": tangle(n, n) for n in (200, 400, 600, 800)}
+    yield "Growth", {f"plant-of-{n}-units": plant(1, 12, n) for n in (3, 10, 30)}
 
 
 def main() -> None:
-    """Print the table, and the time of the data-centre paper's Table IV."""
+    """Print the tables, and the time of the data-centre paper's Table IV."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--timeout", type=float, default=60)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
     caps = options.timeout, options.repeats
-    rows, times, memory = [], [], []
-    for tree in sorted(options.folder.glob("*.xml")):
-        ours, importances = run("top-event", tree, *caps), run("importances", tree, *caps)
-        seconds, probability = scram(tree, *caps)
-        if not math.isclose(ours["value"], probability, rel_tol=1e-5):
-            raise SystemExit(f"the tools disagree on {tree.stem}")
-        times.append([ours["seconds"], seconds, importances["seconds"]])
-        memory.append(max(ours["megabytes"], importances["megabytes"]))
-        rows.append(row(tree.stem, len(sa.load(tree).components), times[-1], memory[-1]))
-    rows.append(row("All", "", [sum(column) for column in zip(*times, strict=True)], max(memory)))
-    headers = [
-        "Tree",
-        "Events",
-        "symavail",
-        "SCRAM",
-        "Ratio",
-        "Importances",
-        "To one probability",
-        "MB",
-    ]
-    print(tabulate(rows, headers, "github", disable_numparse=True))
+    trees = sorted((x for f in options.folders for x in f.glob("*.xml")), key=lambda x: x.name)
+    compare("As published", trees, *caps)
+    with tempfile.TemporaryDirectory() as folder:
+        for title, texts in groups(trees):
+            paths = [Path(folder, f"{name}.xml") for name in texts]
+            for path, text in zip(paths, texts.values(), strict=True):
+                path.write_text(text)
+            compare(title, paths, *caps)
     table = run("table-iv", sa.library.path("data-centre-tier4"), *caps)
     print(
         f"\nAll of the data-centre paper's Table IV, from the files and with exact MTTFs, takes "
@@ -81,4 +129,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:2] == ["solve"]:
+        child(Path(sys.argv[2]))
+    else:
+        main()
