@@ -87,14 +87,14 @@ START = 0, 0, 0
 # The first state, the rule, the down states, and the measure.
 MODELS: dict[str, tuple[Any, Callable[[Any], Moves], Callable[[Any], bool], str]] = {
     "coverage": (START, coverage, lambda s: s[0] + s[1] >= 20 or s[2] == 2, "U"),
-    "coverage, small U": (START, coverage, lambda s: s[0] + s[1] >= 60, "U"),
+    "coverage, small U": (START, coverage, lambda s: s[0] + s[1] >= 40, "U"),
+    "coverage, sensitivity": (START, coverage, lambda s: s[0] + s[1] >= 20, "slope"),
     "load": (START, load, lambda s: s[0] >= 20, "U"),
-    "load, small U": (START, load, lambda s: s[0] >= 50, "U"),
+    "load, small U": (START, load, lambda s: s[0] >= 38, "U"),
     "load, R": (START, load, lambda s: s[0] + s[1] >= 66 + s[0] // 2 and s[1] > 55, "R"),
     "load, downtime": (START, load, lambda s: s[0] >= 20, "total"),
     "load, sensitivity": (START, load, lambda s: s[0] >= 20, "slope"),
     "overhaul": (START, overhaul, lambda s: s[1] >= 35, "U"),
-    "overhaul, sensitivity": (START, overhaul, lambda s: s[1] >= 35, "slope"),
     "10 units, one crew": (0, units(10, True), lambda s: s & 7 == 7, "U"),
     "13 units, one crew": (0, units(13, True), lambda s: s & 7 == 7, "U"),
     "12 units and a switch": (0, switched, lambda s: s == 2**13 - 1, "U"),
@@ -150,12 +150,11 @@ def radau(name: str) -> Result:
         matrix = sparse.block_array([[matrix, None], [transposed(rates * is_scaled), matrix]])
         reward = np.concatenate([0 * reward, reward])
     matrix, start = sparse.csc_array(matrix), np.eye(1, matrix.shape[0])[0]
-    reward = 1 - reward if measure == "R" else reward
 
     def solve() -> float:
-        floor = 1e-14 if "small" not in name else 1e-22
+        floor = 1e-26 if "small" in name else 1e-12
         steps = integrate.Radau(
-            lambda _, y: matrix @ y, 0, start, HOURS, jac=matrix, rtol=1e-7, atol=floor
+            lambda _, y: matrix @ y, 0, start, HOURS, jac=matrix, rtol=1e-6, atol=floor
         )
         total = 0.0
         while steps.status == "running":
@@ -163,7 +162,8 @@ def radau(name: str) -> Result:
             if measure == "total":
                 along = steps.dense_output()
                 total += integrate.fixed_quad(lambda t: reward @ along(t), steps.t_old, steps.t)[0]  # noqa: B023
-        return total if measure == "total" else float(reward @ steps.y)
+        value = float(reward @ steps.y)
+        return total if measure == "total" else 1 - value if measure == "R" else value
 
     seconds, value = processor_time(solve)
     return {"seconds": seconds, "value": value}
