@@ -43,7 +43,7 @@ def load(state: Any, size: int = 70) -> Moves:
     yield (a, b, 1 - is_on), 1e4 if is_on else 3e3, False
     yield (a + 1, b, is_on), (size - a) * (1 if is_on else 1e-6), bool(is_on)
     yield (a, b + 1, is_on), (size - b) * 2e-4, False
-    yield (a - 1, b, is_on), 2e-3 if a else 0, False
+    yield (a - 1, b, is_on), (250 - b) / 1e5 if a else 0, False
     yield (a, b - 1, is_on), 0 if not b else 1e-3 if a else 5e-3, False
 
 
