@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Context
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,16 +16,26 @@ import sympy
 from sympy.core.relational import Relational
 
 from symavail.algebra import growth
-from symavail.algebra.balls import BallFunction, Transformable
+from symavail.algebra.balls import BallFunction, Transformable, enclose, has_ball
 from symavail.algebra.budget import Budget
-from symavail.algebra.circuit import DIV, Node, fill
-from symavail.algebra.numbers import from_decimal
+from symavail.algebra.circuit import CALL, DIV, ROUTINE, Node, fill, postorder
+from symavail.algebra.crossings import sign_of
+from symavail.algebra.demand import demanding
+from symavail.algebra.numbers import from_decimal, to_fmpq
 from symavail.algebra.program import Program
 from symavail.algebra.proofs.prover import Prover
-from symavail.algebra.proofs.regions import EmptyRegionError, Proof, Question, Region, prove_sign
+from symavail.algebra.proofs.regions import (
+    EmptyRegionError,
+    Proof,
+    Question,
+    Region,
+    obstacles,
+    prove_sign,
+)
+from symavail.algebra.proofs.sums import with_sums_related
 from symavail.algebra.rational import Ratio
 from symavail.algebra.recipes import build
-from symavail.algebra.settings import one_thread_at_a_time
+from symavail.algebra.settings import one_thread_at_a_time, precision
 from symavail.algebra.signs import declared_sign, signs
 from symavail.algebra.translation import to_circuit
 from symavail.caching import cached_property
@@ -34,12 +45,15 @@ from symavail.formula.digits import AtMost
 from symavail.formula.evaluation import Evaluator, quick_closed_form
 from symavail.formula.expansion import closed_form
 from symavail.formula.guards import Size, guards_in
-from symavail.formula.values import Numbers, Scope
+from symavail.formula.values import Numbers, Scope, check_assumptions
 
 # The work of one proof, in the nominal seconds of `Budget`, and the terms of its polynomials.
 _SECONDS, _TERMS = 2.0, 200_000
 _TERMS_OF_A_CLOSED_FORM = 2_000
 _COMPARISON = re.compile(r"(<=|>=|≤|≥|<|>)")
+_BITS, _STEPS = 400, 1_500_000
+_DECADES, _DECADES_WITH_CALLS = 6, 2
+_NEARBY = (sympy.Rational(1, 2), 1, 2)
 _FEW_PARAMETERS, _FEW_BOUNDS = 30, 10
 
 
@@ -53,6 +67,20 @@ class Condition(NamedTuple):
 def proof_budget() -> Budget:
     """Return the work that one proof may take."""
     return Budget(_SECONDS, _TERMS)
+
+
+def work_of(roots: Sequence[Node]) -> int:
+    """Estimate the steps of an evaluation."""
+    work = 0
+    for node in postorder(build(roots)):
+        work += node.data.size if node.op == ROUTINE else 1
+        if isinstance(node.data, Transformable):
+            work += 1_000 + node.data.spectrum()[1] ** 3
+        elif isinstance(node.data, BallFunction):
+            work += 500 if getattr(node.data, "has_sizes", False) else _STEPS // 20
+        elif node.op == CALL and not has_ball(node.data):
+            work += _STEPS // 50
+    return work
 
 
 class Domain:
@@ -80,21 +108,24 @@ class Domain:
             self.assumed = list(_read_assumptions(assuming, scope))
         own = list(_conditions_of_guards(roots, scope))
         self.conditions = own + [_condition(x) for x in self.assumed]
+        needed = [x for x in self.conditions if not self._follows_from_another(x)]
         self.region = Region.of(scope.symbols, along)
         self._implied: list[Condition] = []
         try:
             with one_thread_at_a_time(), suppress(ExpansionError):
-                self._absorb(sorted(self.conditions, key=lambda x: len(x[0].free_symbols)))
+                self._absorb(sorted(needed, key=lambda x: len(x[0].free_symbols)))
         except EmptyRegionError:
             raise InputError("no values meet both the assumptions and the model's own") from None
-        self.bounds = [x for x in own if x not in self._implied]
-        if 1 < len(self.bounds) <= _FEW_BOUNDS:
-            self.bounds = [x for x in self.bounds if not self._follows_from_another(x)]
+        self.bounds = [x for x in own if x in needed and x not in self._implied]
 
     def _follows_from_another(self, condition: Condition) -> bool:
         """Recognise n > 1 beside n > 2, by a difference that is a number."""
-        mine = condition.expression.as_independent(sympy.Add, as_Add=False)[1]
-        theirs = (x.expression.as_independent(sympy.Add, as_Add=False)[1] for x in self.bounds)
+        if len(self.conditions) > _FEW_BOUNDS:
+            return False
+        mine, *theirs = (
+            sympy.Mul(*(x for x in sympy.Mul.make_args(own.expression) if not x.is_positive))
+            for own in (condition, *self.conditions)
+        )
         return any((mine - x).is_number and mine - x > 0 for x in theirs)
 
     def _absorb(self, waiting: list[Condition]) -> None:
@@ -141,7 +172,7 @@ class Domain:
 
     def prove_expression(self, expression: sympy.Expr) -> Proof | None:
         """Prove the sign of an expression in the parameters."""
-        return self.prove(lambda prover, region: prover.read(region.pull(expression)))
+        return self.prove(partial(_read, expression))
 
     def sign(self, expression: sympy.Expr) -> int | None:
         """Return the strict sign of an expression, if it is proven."""
@@ -149,10 +180,16 @@ class Domain:
         return proof.sign if proof and proof.is_strict else None
 
     def points(self, decades: int) -> Iterator[Numbers]:
-        """Yield the defaults, and then ever wider draws. They may lie outside the domain."""
+        """Yield the defaults, and then draws over so many decades. Some may not be admissible."""
         draw, region = random.Random(0), self.region
         yield self.centre
         for attempt in range(10**6 if region.chart else 0):
+            if not decades:
+                yield {
+                    x: y if x.is_integer else y * draw.choice(_NEARBY)
+                    for x, y in self.centre.items()
+                }
+                continue
             spread = (1, 2, decades)[attempt % 3]
             coordinates = {y: _draw(y, spread, draw) for y in region.inverse}
             point = {x: growth.fill(y, coordinates) for x, y in region.chart.items()}
@@ -164,6 +201,14 @@ class Domain:
         ones = dict.fromkeys(self.region.inverse, sympy.S.One)
         plain = {x: _rounded(growth.fill(y, ones), 3) for x, y in self.region.chart.items()}
         return plain | self.scope.defaults
+
+    def refute(self, roots: Sequence[Node], count: int) -> list[dict[int, Numbers]]:
+        """Look for points of both signs, within a fixed amount of work."""
+        work, calls = work_of(roots), Program(build(roots)).calls
+        count = max(min(count, _STEPS // work), 1)
+        # Far from the defaults, one value of a large model's solver may take minutes.
+        decades = 0 if work > _STEPS / 10 else _DECADES_WITH_CALLS if calls else _DECADES
+        return self.witnesses(roots, count, decades)
 
     def witnesses(
         self, roots: Sequence[Node], count: int, decades: int
@@ -182,7 +227,8 @@ class Domain:
     def simplest(self, root: Node, sign: int, point: Numbers) -> Numbers:
         """Move a point to the defaults and to round numbers, as far as a sign allows."""
         signs_at = self._signs_at([root])
-        for x in point if len(point) <= _FEW_PARAMETERS else ():
+        is_cheap = len(point) <= _FEW_PARAMETERS and work_of([root]) * len(point) < _STEPS / 10
+        for x in point if is_cheap else ():
             usual, way = self.centre[x], 1 if point[x] > self.centre[x] else -1
             steps = [] if x.is_integer else [usual * sympy.S(n) ** way for n in (2, 10, 100)]
             for value in dict.fromkeys([usual, *steps, *(_rounded(point[x], n) for n in (1, 3))]):
@@ -195,12 +241,22 @@ class Domain:
         """Make a function that proves the signs at a point, and gives none outside the domain."""
         evaluator = Evaluator(roots, self.scope)
         inside = Evaluator([to_circuit(x.expression) for x in self.conditions], self.scope)
+        guards, program = Program(build(guards_in(roots))), Program(build(roots))
+        has_balls = not evaluator.needs_values and all(map(has_ball, program.calls))
 
         def signs_at(point: Numbers) -> list[int]:
             with suppress(SymavailError):
+                check_assumptions(point)
                 margins = zip(inside.digits(point, AtMost(1)), self.conditions, strict=True)
-                if all(x > 0 or (x == 0 and own.is_closed) for x, own in margins):
-                    return [int(x > 0) - int(x < 0) for x in evaluator.digits(point, AtMost(1))]
+                if not all(x > 0 or (x == 0 and own.is_closed) for x, own in margins):
+                    return []
+                values = {x: to_fmpq(y) for x, y in point.items() if y.is_Rational}
+                # One pass in balls: a sign that needs more, such as that of a tie, is no witness.
+                with one_thread_at_a_time(), precision(_BITS), demanding("few digits"):
+                    is_plain = has_balls and len(values) == len(point)
+                    if is_plain and all(x > 0 for x in enclose(guards, values)):
+                        return list(map(sign_of, enclose(program, values)))
+                return [int(x > 0) - int(x < 0) for x in evaluator.digits(point, AtMost(1))]
             return []
 
         return signs_at
@@ -219,12 +275,14 @@ class Readings:
 
     def __iter__(self) -> Iterator[Question]:
         if self.has_solvers and self._closed is not None:
-            yield self._as_closed_form
+            yield partial(_read, self._closed)
+            if (related := with_sums_related(self._closed)) != self._closed:
+                yield partial(_read, related)
         yield self.as_circuit
 
     def as_circuit(self, prover: Prover, region: Region) -> Ratio:
         """Run the circuit on ratios, with a kernel for each call."""
-        if self._is_too_large:
+        if self._is_too_large or self.program.width > _STEPS / 10:
             raise ExpansionError("it is past the budget of a proof")
         values = {x: prover.read(region.chart[x]) for x in self.program.symbols}
         is_first = prover.budget.spent < _SECONDS / 10
@@ -244,15 +302,21 @@ class Readings:
         """Prove that no pole and no jump lies on the way of some parameters."""
         if self._is_plainly_continuous:
             return True
-        region = domain.region
-        moved = [y for y, x in region.inverse.items() if x.has(*parameters)]
+        budget = proof_budget()
 
-        def check(prover: Prover) -> bool:
+        def check(region: Region, splits: int, prover: Prover) -> bool:
             ratio = reading(prover, region)
-            return not ratio.coefficient or all(prover.is_continuous(ratio, y) for y in moved)
+            moved = (y for y, x in region.inverse.items() if x.has(*parameters))
+            if not ratio.coefficient or all(prover.is_continuous(ratio, y) for y in moved):
+                return True
+            for line in obstacles(prover, region) if splits else ():
+                sides = [] if line.has(*parameters) else region.sides(line, budget)
+                if sides:
+                    return all(x.run(partial(check, x, splits - 1), budget) for x in sides)
+            return False
 
         with one_thread_at_a_time(), suppress(ExpansionError, ZeroDivisionError):
-            return region.run(check, proof_budget())
+            return domain.region.run(partial(check, domain.region, 2), budget)
         return False
 
     @cached_property
@@ -269,8 +333,9 @@ class Readings:
             return None if expression.has(sympy.RootSum, sympy.sin, sympy.cos) else expression
         return None
 
-    def _as_closed_form(self, prover: Prover, region: Region) -> Ratio:
-        return prover.read(region.pull(self._closed))
+
+def _read(expression: sympy.Expr, prover: Prover, region: Region) -> Ratio:
+    return prover.read(region.pull(expression))
 
 
 def _conditions_of_guards(roots: Sequence[Node], scope: Scope) -> Iterator[Condition]:

@@ -301,3 +301,24 @@ def test_measures_in_time():
     assert not sa.check(unit.availability("t"), right.replace("-(lambda + mu)", "-mu")).ok
     with pytest.raises(sa.LimitError, match="too near 1"):
         sa.check(unit.query('P=? [ F<=1e9 "down" ]'), "1")
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "claim", "remark"),
+    [
+        (
+            "standby-hot",
+            "unavailability",
+            "2*lambda**2/mu**2",
+            "right leading term, for small lambda",
+        ),
+        ("standby-hot", "availability", "1 - 2*lambda**2/(mu**2 + lambda**2)", "to leading order"),
+        ("raid5", "mttf", "MTTF**2/(n*(n - 1)*MTTR)", "right leading term, for small MTTR"),
+        ("standby-hot", "unavailability", "lambda**2/mu**2", None),
+        ("standby-hot", "availability", "1 - 5*lambda/mu", None),
+    ],
+)
+def test_a_wrong_formula_may_be_the_right_leading_term(model, measure, claim, remark):
+    report = sa.check(sa.library.load(model).measure(measure), claim)
+    assert not report.ok
+    assert report.remark is None if remark is None else remark in repr(report)

@@ -15,7 +15,7 @@ import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby
+from itertools import combinations, groupby
 from typing import Literal, NamedTuple
 
 import sympy
@@ -24,6 +24,7 @@ from flint import arb, fmpq, fmpq_poly, fmpz_mpoly
 from symavail.algebra.balls import BallFunction, enclose_expression, has_ball
 from symavail.algebra.budget import MICROSECOND, Budget
 from symavail.algebra.polynomials import monomials
+from symavail.algebra.proofs.sums import binomial_tail, is_smooth_sum, sign_of_terms
 from symavail.algebra.proofs.tower import Tower, Units
 from symavail.algebra.rational import Factor, Ratio
 from symavail.algebra.roots import roots_between
@@ -157,6 +158,10 @@ class Prover(Tower):
         elif isinstance(kernel, (*_SMOOTH, *_SMOOTH_IF_POSITIVE, *_CORNERS * corners)):
             arguments = list(kernel.args)
             positive = arguments if isinstance(kernel, _SMOOTH_IF_POSITIVE) else ()
+        elif isinstance(kernel, binomial_tail) and corners:
+            arguments = [kernel.args[2]]
+        elif isinstance(kernel, sympy.Sum | sympy.Product):
+            return corners and is_smooth_sum(kernel, variable)
         else:
             return bool(kernel.is_Symbol)
         return all(self.sign(self.read(x)) == 1 for x in positive) and all(
@@ -200,6 +205,8 @@ class Prover(Tower):
         used = self.used(polynomial)
         kernels = [k for k in used if self.generators[k].args and self.generators[k].free_symbols]
         if len(polynomial) > 1 and self._has_both_signs(polynomial):
+            for pair in combinations(kernels, 2) if len(kernels) <= _KERNELS_COMPARED else ():
+                self._is_below(*pair)  # Which exponential is the larger may be the obstacle.
             return None
         if not kernels:
             return self._sign_in_free_generators(polynomial)
@@ -225,7 +232,7 @@ class Prover(Tower):
         if len(self.used(polynomial)) == len(used) == 1:
             self.methods.add("roots")
             return _only(_exact_pattern(polynomial, used[0]))
-        if len(polynomial) > _TERMS_MULTIPLIED or not used:
+        if len(polynomial) > _TERMS_MULTIPLIED or not used or self._is_seen_to_change(polynomial):
             return None
         multiplier = sum(self.field.generators[k].polynomial for k in used)
         is_homogeneous = len({sum(n for _, n in x) for x in monomials(polynomial)}) == 1
@@ -240,6 +247,16 @@ class Prover(Tower):
         if not all(self.generators[k].is_Symbol for k in used):
             return None
         return next(filter(None, (self._sign_as_a_quadratic(polynomial, k) for k in used)), None)
+
+    def _is_seen_to_change(self, polynomial: fmpz_mpoly) -> bool:
+        """Try the two extreme terms, and a few points, with the generators taken as free."""
+        if not all(self.generators[k].free_symbols for k in self.used(polynomial)):
+            return False
+        draw, size = random.Random(0), len(self.field.generators)
+        self.budget.allow_pass(polynomial, 100)
+        values = [polynomial.coefficient(k) for k in (0, len(polynomial) - 1)]
+        values += [polynomial(*draw.choices((1, 3, 1000), k=size)) for _ in range(8)]
+        return bool(min(values) < 0 < max(values))
 
     def _sign_of_coefficients(self, polynomial: fmpz_mpoly) -> Sign:
         """Read the coefficients, in which constants such as log 2 are enclosed."""
@@ -325,6 +342,13 @@ class Prover(Tower):
             return free
         if not kernel.is_nonzero:
             self.closed.add(k)
+        if isinstance(kernel, binomial_tail):
+            p = self.read(kernel.args[2])
+            return below if self.sign(p) == self.sign(self.one - p) == 1 else None
+        if isinstance(kernel, sympy.Sum | sympy.Product):
+            self.closed.add(k)
+            self.budget.spend(100 * _STEP)
+            return {1: free, -1: -free}.get(sign_of_terms(kernel) or 0)
         return free if kernel.is_nonnegative else -free if kernel.is_nonpositive else None
 
     def _is_below(self, k: int, j: int) -> bool:
@@ -402,26 +426,24 @@ class Prover(Tower):
             return None
         ratio = ratio.factored()
         sign, changing = 1 if ratio.coefficient > 0 else -1, []
-        for factor, exponent in ratio.powers.items():
+        for factor, exponent in sorted(ratio.powers.items(), key=lambda x: len(x[0].polynomial)):
             alone = Ratio(self.field, fmpq(1), {factor: 1})
-            if exponent == 1 and len(factor.polynomial) > 1 and self.moving(alone, x):
-                own = self._quick_sign(factor)
-                changing += [] if own else [factor]
-                sign *= own or 1
-            elif own := self._sign_of_factor(factor):
+            may_change = exponent > 0 and len(factor.polynomial) > 1 and self.moving(alone, x)
+            if own := self._quick_sign(factor) if may_change else self._sign_of_factor(factor):
                 sign *= own ** abs(exponent)
+            elif may_change:
+                changing.append(factor)
             else:
                 return None
-        # All but one must keep their signs.
-        changing.sort(key=lambda factor: len(factor.polynomial))
-        for factor in changing[:]:
-            if changing[1:] and (own := self._sign_of_factor(factor)):
-                sign *= own
-                changing.remove(factor)
-        if len(changing) != 1:
-            return None if changing else (sign,)
-        found = self._pattern_of_polynomial(changing[0].polynomial, x, descent)
-        return found and tuple(sign * own for own in found)
+        zeros = 0
+        for factor in changing:
+            own = self._sign_of_factor(factor) if changing[1:] else None
+            found = (own,) if own else self._pattern_of_polynomial(factor.polynomial, x, descent)
+            if found is None:
+                return None
+            sign *= found[0] ** ratio.powers[factor]
+            zeros += (len(found) - 1) * ratio.powers[factor]
+        return tuple(sign * (-1) ** n for n in range(zeros + 1))
 
     def _quick_sign(self, factor: Factor) -> Sign:
         """Find a sign without a derivative."""

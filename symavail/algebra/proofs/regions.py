@@ -104,6 +104,14 @@ class Region:
             )
         return None
 
+    def sides(self, line: sympy.Expr, budget: Budget) -> list[Region]:
+        """Split where an expression is zero. If that is too hard, there are no sides."""
+        with suppress(EmptyRegionError):
+            sides = [self.where(sign * line, True, budget) for sign in (1, -1)]
+            if None not in sides and self not in sides:
+                return list(filter(None, sides))
+        return []
+
     def _where(self, prover: Prover, ratio: Ratio, closed: bool) -> Region | None:
         sign, rest = prover.split(ratio)
         odd = [factor for factor, exponent in rest.items() if exponent % 2]
@@ -212,24 +220,20 @@ def prove_sign(
     except ZeroDivisionError:
         return None
     for obstacle in attempt.obstacles if splits else ():
-        with suppress(EmptyRegionError):
-            sides = [region.where(x * obstacle, True, budget) for x in (1, -1)]
-            if None in sides or region in sides:
-                continue
-            proofs: list[Proof] = []
-            for side in filter(None, sides):
-                if not (proof := prove_sign(question, side, budget, kernels, splits - 1)):
-                    return None
-                proofs.append(proof)
-            first, second = proofs
-            if first.sign * second.sign < 0:
+        proofs: list[Proof] = []
+        for side in region.sides(obstacle, budget):
+            if not (proof := prove_sign(question, side, budget, kernels, splits - 1)):
                 return None
-            return Proof(
-                first.sign or second.sign,
+            proofs.append(proof)
+        if proofs:
+            first, second = proofs
+            cases = tuple(dict.fromkeys((obstacle, *first.cases, *second.cases)))
+            is_strict, methods = (
                 first.is_strict and second.is_strict,
                 first.methods | second.methods,
-                tuple(dict.fromkeys((obstacle, *first.cases, *second.cases))),
             )
+            agree = first.sign * second.sign >= 0
+            return Proof(first.sign or second.sign, is_strict, methods, cases) if agree else None
     return attempt.proof
 
 

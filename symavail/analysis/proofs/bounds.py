@@ -26,7 +26,7 @@ from symavail.analysis.proofs.questions import Slopes, prove_difference
 from symavail.analysis.uncertainty.ranges import Range, propagate_intervals
 from symavail.errors import InputError, PrecisionError, SymavailError, UndefinedError
 from symavail.formula.digits import AtMost, rounded_outward
-from symavail.formula.domains import Domain, Readings
+from symavail.formula.domains import Domain
 from symavail.formula.formula import Formula, circuit_of, from_circuit, scope_of
 from symavail.formula.values import Scope, Values
 from symavail.typeset.statements import relation
@@ -169,5 +169,5 @@ def _everywhere(error: Formula, small: list[sympy.Symbol]) -> sympy.Expr | None:
 
 
 def _is_never_negative(formula: Formula, domain: Domain) -> bool:
-    proof = prove_difference(Readings(circuit_of(formula)), domain)
+    proof = prove_difference(circuit_of(formula), domain)
     return proof is not None and proof.sign >= 0

@@ -9,9 +9,7 @@ from typing import Literal, NamedTuple
 import sympy
 
 from symavail.algebra.circuit import SUB, Node, combine
-from symavail.algebra.program import Program
 from symavail.algebra.proofs.regions import Proof
-from symavail.algebra.recipes import build
 from symavail.algebra.templates import DataArgument
 from symavail.analysis.arguments import as_formula
 from symavail.analysis.proofs.questions import Slopes, prove_difference
@@ -26,7 +24,7 @@ from symavail.formula.conditions import (
 )
 from symavail.formula.domains import Domain, Readings
 from symavail.formula.expansion import closed_form
-from symavail.formula.formula import Formula, Parameter, circuit_of, read_in, scope_of
+from symavail.formula.formula import Formula, Parameter, circuit_of, from_circuit, read_in, scope_of
 from symavail.formula.implicit import is_proven_unique
 from symavail.formula.simplify.measures import Subject
 from symavail.formula.values import Numbers
@@ -69,9 +67,7 @@ _VERBS = {
     (-1, False): "never increases with",
     (0, False): "does not depend on",
 }
-_FIRST_POINTS, _POINTS, _POINTS_WITH_A_SOLVER = 7, 400, 45
-_STEPS_EVALUATED = 1_500_000
-_DECADES, _DECADES_WITH_CALLS = 6, 2
+_FIRST_POINTS, _POINTS = 7, 400
 _OPERATIONS_SHOWN, _PARAMETERS_NAMED = 40, 6
 
 
@@ -204,7 +200,9 @@ class Comparison(Statement):
         with suppress(SymavailError):
             expression = closed_form(self._claim.root, 0.2, _OPERATIONS_SHOWN)
             if sympy.count_ops(expression) <= _OPERATIONS_SHOWN and _is_explicit(expression):
-                return [relation(self._claim.name, "=", expression), ". "]
+                whole = from_circuit(self._claim.root, self._domain.scope)
+                forms = expression, whole.simplify(names=False).expr
+                return [relation(self._claim.name, "=", min(forms, key=sympy.count_ops)), ". "]
         return []
 
     def _reason(self) -> list[Part]:
@@ -347,10 +345,10 @@ def compare(first: object, second: object, assuming: object = None) -> Compariso
     claim = _Claim(root, domain, Label("F - G", "F - G"), Label("F", "F"), Label("G", "G"))
     if same_structure(circuit_of(ours), circuit_of(theirs)):
         return Comparison(claim, Proof(0, False), {})
-    [found] = _witnesses([root], domain, _FIRST_POINTS)
-    proof = None if len(found) == 2 else prove_difference(Readings(root), domain)
+    [found] = domain.refute([root], _FIRST_POINTS)
+    proof = None if len(found) == 2 else prove_difference(root, domain)
     if proof is None and len(found) < 2:
-        [found] = _witnesses([root], domain, _POINTS)
+        [found] = domain.refute([root], _POINTS)
     return Comparison(claim, proof, found)
 
 
@@ -398,7 +396,7 @@ def monotonicity(
                 f"{name}({x} + 1) - {name}({x})", rf"\Delta_{{{notation[x]}}} {name.latex}"
             )
             claims[x] = _Claim(step, Domain([step], scope, assuming), label, label, sympy.S.Zero)
-            proofs[x] = prove_difference(Readings(step), claims[x].domain)
+            proofs[x] = prove_difference(step, claims[x].domain)
         else:
             label = Label(f"d{name}/d{x}", rf"\partial {name.latex}/\partial {notation[x]}")
             claims[x] = _Claim(circuit_of(formula.diff(x)), domain, label, label, sympy.S.Zero)
@@ -409,7 +407,7 @@ def monotonicity(
         None, [[x for x in left if not x.is_integer], *([x] for x in left if x.is_integer)]
     ):
         roots = [claims[x].root for x in group]
-        found |= zip(group, _witnesses(roots, claims[group[0]].domain, _POINTS), strict=True)
+        found |= zip(group, claims[group[0]].domain.refute(roots, _POINTS), strict=True)
     results = {x: Comparison(claims[x], proofs[x], found.get(x, {})) for x in claims}
     return Monotonicity(name, domain, results)
 
@@ -417,15 +415,6 @@ def monotonicity(
 def _operand(given: object) -> object:
     """Explain what to do with a model, which is no formula."""
     return as_formula(given) if hasattr(given, "availability") else given
-
-
-def _witnesses(roots: list[Node], domain: Domain, count: int) -> list[dict[int, Numbers]]:
-    """Try points, within a fixed amount of work."""
-    program = Program(build(roots))
-    if any(call.has(DataArgument) for call in program.calls):
-        count = min(count, _POINTS_WITH_A_SOLVER)
-    count = max(min(count, _STEPS_EVALUATED // (len(program) + program.width)), 3)
-    return domain.witnesses(roots, count, _DECADES_WITH_CALLS if program.calls else _DECADES)
 
 
 def _name_of(formula: Formula) -> Label:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import permutations
 
 import sympy
@@ -18,6 +19,7 @@ from symavail.algebra.circuit import (
     ONE,
     VARIABLE,
     Node,
+    placeholder,
     postorder,
     rebuild,
     variable,
@@ -29,30 +31,49 @@ from symavail.algebra.recipes import build
 from symavail.algebra.translation import to_circuit
 from symavail.analysis.proofs.chains import Couplings, Mean, mean_in
 from symavail.diagrams.mission import is_coherent
-from symavail.errors import ExpansionError
+from symavail.errors import ExpansionError, SymavailError
 from symavail.formula.domains import Domain, Readings
 from symavail.formula.expansion import Chance
+from symavail.markov.measures import Measure, Solver
+from symavail.queues.farm.function import MEASURES, TRENDS, farm_measure
 
+_STEADY_MEANS = (Solver.availability, Solver.unavailability, Solver.reward_rate)
 _MEANS_COMPARED = 4
 _PARAMETERS_OF_A_SHORT_DIAGRAM = 12
 
 
-def prove_difference(forms: Readings, domain: Domain) -> Proof | None:
+def prove_difference(root: Node, domain: Domain) -> Proof | None:
     """Prove the sign of a function, strictly if that can be done."""
     best = None
-    for proof in _proofs_of_a_difference(forms, domain):
+    for proof in _proofs_of_a_difference(root, domain):
         best = proof or best
         if best and (best.is_strict or not best.sign):
             break
     return best
 
 
-def _proofs_of_a_difference(forms: Readings, domain: Domain) -> Iterator[Proof | None]:
+def _proofs_of_a_difference(root: Node, domain: Domain) -> Iterator[Proof | None]:
+    forms = Readings(root)
     if forms.has_solvers:
         with suppress(ExpansionError):
             yield _by_ordered_means(forms.circuit, domain)
     for reading in forms:
         yield domain.prove(reading, forms.has_kernels)
+    if (calls := _with_means_as_calls(root)) is not root:
+        with suppress(SymavailError):
+            yield _by_ordered_means(build([calls])[0], domain)
+
+
+def _with_means_as_calls(root: Node) -> Node:
+    """Ask for each steady state from the solver that keeps its chain, and not by elimination."""
+    new = {
+        node: replace(node.data, options=(*node.data.options[:-1], "sparse")).of(*node.args)
+        for node in postorder([root])
+        if isinstance(node.data, Measure)
+        and node.data.solve in _STEADY_MEANS
+        and node.data.options[-1:] in (("auto",), ("elimination",))
+    }
+    return _replaced(root, new) if new else root
 
 
 def _by_ordered_means(circuit: Node, domain: Domain) -> Proof | None:
@@ -174,7 +195,16 @@ class Slopes:
             if trend is not None:
                 new[diagram] = unknown(trend, True)
                 methods.add("structure")
-        [circuit], known = build([_replaced(root, new)]), {}
+        try:
+            [circuit], known = build([_with_means_as_calls(_replaced(root, new))]), {}
+        except SymavailError:
+            return None
+        for node in postorder([circuit]):
+            if isinstance(node.data, farm_measure) and (
+                farm := self._trend_of_a_farm(node, parameter)
+            ):
+                new[node] = unknown(*farm)
+                methods.add("coupling")
         with suppress(ExpansionError):
             for node in postorder([circuit]):
                 if (mean := mean_in(node)) and mean not in known:
@@ -189,6 +219,18 @@ class Slopes:
         domain = self._domain.with_unknowns(trends)
         proof = _slope(forms, forms.as_circuit, domain, parameter, trends)
         return proof and _noting(proof, *methods)._replace(is_strict=False)
+
+    def _trend_of_a_farm(self, call: Node, parameter: sympy.Symbol) -> tuple[int, bool] | None:
+        """Return the trend of a farm's measure, by its rates, and whether it is a probability."""
+        name, signs = MEASURES[int(call.data.args[0])], set()
+        places = {placeholder(index): arg for index, arg in enumerate(call.args)}
+        orders, rates = call.data.args[4:8], call.data.args[8:]
+        for rate, trend in zip(rates, TRENDS[name], strict=True):
+            proof = self.prove(to_circuit(rate, places), parameter)
+            if any(orders) or proof is None or (proof.sign and not trend):
+                return None
+            signs |= {proof.sign * trend} - {0}
+        return None if len(signs) > 1 else (sum(signs), not call.data.may_round_to_one)
 
     def _trend_of_a_diagram(self, chance: Node, parameter: sympy.Symbol) -> int | None:
         """Follow the chances that the components are down, which must all go one way."""
