@@ -11,11 +11,12 @@ import sympy
 from matplotlib.axes import Axes
 
 from symavail.analysis.arguments import as_formula, read_ranges
+from symavail.analysis.counts import spread_around
 from symavail.analysis.plots import axes
 from symavail.errors import InputError, UndefinedError, located
 from symavail.formula.digits import AtMost
 from symavail.formula.formula import Formula, scope_of
-from symavail.formula.values import Numbers, Values, number_for
+from symavail.formula.values import Numbers, Values
 
 _DIGITS = AtMost(12)
 _BARS = 15
@@ -99,9 +100,7 @@ def _swings(
             value = sympy.S.One
         return formula.evaluate(point | {symbol: value}, _DIGITS)
 
-    share = number_for(sympy.Symbol("spread"), spread)
-    finite = [x for x in formula.parameters if x in point and point[x].is_finite]
-    spreads = {x: sorted([point[x] * (1 - share), point[x] * (1 + share)]) for x in finite}
+    spreads = spread_around(formula, point, spread)
     swings = {}
     for symbol, ends in (
         spreads if ranges is None else read_ranges(scope_of(formula), ranges)
