@@ -64,15 +64,20 @@ class TestedChain:
     def __init__(self, rates: Rates, tests: Sequence[int], interval: Node) -> None:
         self._rates, self._tests, self._interval = rates, tuple(tests), interval
         self._after_a_test = sorted(set(tests))
+        self._is_untouched = self._tests == tuple(range(len(tests)))
 
     def average(self, reward: Column) -> Node:
         """Return the long-run mean."""
+        if self._is_untouched:
+            return LongRun(self._rates, {0: ONE}, "auto", None).mean(reward)
         if len(self._after_a_test) > _STATES_WORTH_A_CLOSED_FORM:
             return self._call("long run", ZERO, reward, -1)
         return self._from(self._limit()).mean(reward, self._interval, True)[0] / self._interval
 
     def in_cycle(self, reward: Column, since: Node) -> Node:
         """Return the mean at some time after a test, in the long run."""
+        if self._is_untouched:
+            return self.average(reward)
         if len(self._after_a_test) == 1:
             with suppress(ExpansionError):  # A sum of exponentials has an average in closed form.
                 return to_circuit(closed_form(self._from({0: ONE}).mean(reward, since)[0]))

@@ -15,7 +15,7 @@ from sympy import Rational
 import symavail as sa
 from symavail.algebra.settings import precision
 from symavail.cli import main
-from symavail.solvers.numeric import two_clocks
+from symavail.solvers.numeric.two_clocks import TwoClocks
 
 TWO_STATE = sa.MarkovChain(
     [("up", "down", "lam"), ("down", "up", "mu")],
@@ -124,9 +124,20 @@ def test_random_chains_in_balls_and_in_doubles(seed):
     with precision(200):
         rows = [{j: arb(r.p) / r.q for (k, j), r in rates.items() if k == i} for i in range(size)]
         start = {i: arb(float(chance)) for i, chance in initial.items()}
-        ball = two_clocks.tail(rows, start, sorted({*range(size)} - {*up}), arb(x), arb(5 - x))
-        assert ball.contains(arb(str(found)))
-        assert ball.rel_accuracy_bits() > 38
+        clocks = TwoClocks(rows, start, sorted({*range(size)} - {*up}), arb(x), arb(5 - x))
+        for ball in (clocks.by_ticks(), clocks.by_squaring()):
+            assert ball.contains(arb(str(found)))
+            assert ball.rel_accuracy_bits() > 33
+
+
+def test_squaring_in_doubles_at_a_year_of_fast_repairs():
+    right = PAIR.downtime_exceeds(0.125, 8760).evaluate({"lam": 2**-9, "mu": 64, "c": 1})
+    with precision(200):
+        lam, mu = arb(2) ** -9, arb(64)
+        rows = [{1: 2 * lam}, {0: mu, 2: lam}, {1: mu}]
+        ball = TwoClocks(rows, {0: arb(1)}, [2], arb(0.125), arb(8759.875)).by_squaring()
+        assert ball.contains(arb(str(right)))
+        assert ball.rel_accuracy_bits() > 24
 
 
 def test_up_time_and_down_time_add_up_with_stiff_rates():

@@ -47,6 +47,7 @@ class Outages:
         self.rows = [{j: rates[kind] for j, kind in row.items()} for row in generator.rows]
         self.exits = [sum(row.values(), arb(0)) for row in self.rows]
         self.start = values_of(problem.start, slots, arb(0))
+        self._problem, self._inputs = problem, [*rates, *self.start.values()]
         self.ends = set(problem.reward)
         size = generator.underived.size
         down = {state % size for state in self.ends}
@@ -67,13 +68,14 @@ class Outages:
         in_balls = self._cost(x, s, _USUAL_BITS) <= limits.BALL_WORK
         cost, demand = self._cost(x, s, ctx.prec), current_demand()
         if is_plain and (not in_balls or cost > _WORTH[demand.need]):
-            from symavail.solvers.numeric import two_clocks  # SciPy is slow to import.
+            from symavail.solvers.numeric.two_clocks import TwoClocks  # SciPy is slow to import.
 
-            task = self.rows, self.start, self.down, x, s
-            seconds = two_clocks.cost(*task)
-            if seconds < (cost if in_balls else limits.BALL_WORK):
+            clocks = TwoClocks(self.rows, self.start, self.down, x, s)
+            if clocks.cost_of_ticks() < (cost if in_balls else limits.BALL_WORK):
                 demand.is_rough |= in_balls
-                return two_clocks.tail(*task)
+                return self._once(clocks.by_ticks, x, s)
+            if not in_balls and clocks.cost_of_squaring() < limits.BALL_WORK:  # It proves least.
+                return self._once(clocks.by_squaring, x, s)
         if not in_balls:
             raise LimitError(
                 f"the distribution of down time{'' if is_plain else ', or its derivative,'} is "
@@ -93,6 +95,14 @@ class Outages:
         if not starts_down > risk or self._cost(period, arb(0), _USUAL_BITS) > limits.BALL_WORK:
             return False
         return bool(_Transform(self, period, arb(0)).inverted() > risk)
+
+    def _once(self, solve: Callable[[], arb], x: arb, s: arb) -> arb:
+        """Remember a solution in doubles, whose bound also holds for inputs that agree so far."""
+        inputs = *self._inputs, x, s
+        if any(ball.rel_accuracy_bits() < 100 for ball in inputs):
+            return arb.nan()
+        key = self._problem.name, tuple(ball.mid().str(28, radius=False) for ball in inputs)
+        return self._problem.generator.cached(key, solve)
 
     def _cost(self, x: arb, s: arb, bits: int) -> float:
         """Estimate the nominal seconds in balls: infinite if Ctrl-C would have to wait."""
