@@ -9,6 +9,7 @@ from typing import Any, cast
 import click
 from tabulate import tabulate
 
+from symavail.analysis.counts import with_fixed_sizes
 from symavail.cli import options
 from symavail.cli.arguments import Request
 from symavail.diagrams.diagram import Diagram, set_chances
@@ -38,7 +39,7 @@ def cut_sets(
 ) -> None:
     """List the minimal cut sets of MODEL, the smallest first, with their probabilities."""
     request = Request(**arguments)
-    model, values, _ = request.open()
+    model, values = with_fixed_sizes(*request.open()[:2])
     if "minimal_cut_sets" not in model.measures():
         raise InputError("cut sets are for diagrams and fault trees; this model is not one")
     diagram, t = cast(Diagram, model), request.time_in(model)

@@ -30,7 +30,7 @@ from symavail.diagrams.crews import OwnChain, with_repair_crew
 from symavail.diagrams.cycles import Clocks, Cycle
 from symavail.diagrams.description import component_behaviour
 from symavail.diagrams.first_failure import check_product, until_first_failure
-from symavail.diagrams.groups import Copies, at_any_size, with_sizes
+from symavail.diagrams.groups import Copies, Group, at_any_size, with_sizes
 from symavail.diagrams.lumped_chain import LumpedChain, LumpedState
 from symavail.diagrams.mean_life import MeanLife
 from symavail.diagrams.measures import IMPORTANCES, Importance, Units
@@ -94,7 +94,10 @@ class Diagram(Model):
         >>> sa.parallel(sa.Component("disk", mttf=1e5).copies(2)).describe()
         '2 components'
         """
-        return count_in_words(len(self.components), "component")
+        groups = dict.fromkeys(x.name for x in self._closed.behaviours if isinstance(x, Group))
+        others = sum(not isinstance(x, Group) for x in self._opened.behaviours)
+        rest = [count_in_words(others, "component")] if others or not groups else []
+        return ", ".join([*groups, *rest])
 
     def measures(self) -> Mapping[str, Measure]:
         """Return the measures that `measure` takes, with each `importance` among them.
@@ -524,7 +527,8 @@ class Diagram(Model):
         return self._closed.scope
 
     def _with_sizes(self, sizes: Numbers) -> Diagram:
-        return from_block(with_sizes(self._block, sizes))
+        block = with_sizes(self._block, sizes)
+        return self if block is self._block else from_block(block)
 
     def _summarised(self, request: SummaryRequest) -> list[str]:
         if request.t is None and self.failure_frequency().evaluate(request.values, 1) == 0:

@@ -66,6 +66,10 @@ def shop():
     return sa.RepairShop(2, 2, repairers=1, **laws, **STATED)
 
 
+def birth_death():
+    return sa.BirthDeath("j", 2, birth="(2 - j)*lam", death="mu", up_to=1, **STATED)
+
+
 def toy():
     return Pair(**STATED)
 
@@ -77,7 +81,7 @@ def expected(model):
     return (down := 2 * LAM**2 / (MU**2 + 2 * LAM * MU + 2 * LAM**2)), MU * down
 
 
-@pytest.fixture(params=[chain, net, diagram, farm, shop, toy], scope="module")
+@pytest.fixture(params=[chain, net, diagram, farm, shop, birth_death, toy], scope="module")
 def model(request):
     return request.param()
 
@@ -143,7 +147,7 @@ def test_all_kinds_in_one_diagram():
     assert sa.series(parts).availability().exact() == sympy.prod(1 - expected(x)[0] for x in parts)
 
 
-@pytest.mark.parametrize("make", [farm, shop])
+@pytest.mark.parametrize("make", [farm, shop, birth_death])
 def test_a_block_in_time_is_its_chain(make):
     block = sa.series(make())
     assert block.mttf().exact() == (3 * LAM + MU) / (2 * LAM**2)
@@ -151,7 +155,7 @@ def test_a_block_in_time_is_its_chain(make):
         assert float(block.measure(name, 5)) == pytest.approx(float(chain().measure(name, 5)))
 
 
-@pytest.mark.parametrize("make", [chain, net, diagram, farm, shop])
+@pytest.mark.parametrize("make", [chain, net, diagram, farm, shop, birth_death])
 def test_saving_gives_the_same_kind_back(make, tmp_path, capsys):
     model, path = make(), tmp_path / "model.toml"
     sa.save(model, path)
