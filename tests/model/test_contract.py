@@ -51,6 +51,11 @@ def net():
     return sa.PetriNet({"up": 2, "down": 0}, [fail, repair], up="up > 0", **STATED)
 
 
+def timed():
+    repair = sa.Timer("repair", sa.Exponential("mu"), {1: 2, 0: 1})
+    return sa.TimedChain([(2, 1, "2*lam"), (1, 0, "lam")], [repair], up=[2, 1], **STATED)
+
+
 def diagram():
     unit = sa.Component("unit", failure_rate="lam", repair_rate="mu", **STATED)
     return sa.parallel(unit.copies(2))
@@ -81,7 +86,7 @@ def expected(model):
     return (down := 2 * LAM**2 / (MU**2 + 2 * LAM * MU + 2 * LAM**2)), MU * down
 
 
-@pytest.fixture(params=[chain, net, diagram, farm, shop, birth_death, toy], scope="module")
+@pytest.fixture(params=[chain, net, timed, diagram, farm, shop, birth_death, toy], scope="module")
 def model(request):
     return request.param()
 
