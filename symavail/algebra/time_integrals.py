@@ -24,6 +24,7 @@ BELL: Final = 1  # exp(−(log t − x)²/2y²)
 NORMAL_TAIL: Final = 2  # erfc((log t − x)/y√2)/2
 GAMMA_TAIL: Final = 3  # Γ(y, x·t)/Γ(y)
 STEP: Final = 4  # 1 before x, and 0 from there on
+POWER: Final = 5  # (x·t)^y, which keeps a scale out of the powers of a symbolic shape
 
 Factor = tuple[int, Any, Any]
 
@@ -45,6 +46,8 @@ def integrand(t: sympy.Expr, power: Any, logs: Any, factors: Sequence[Factor]) -
     for kind, x, y in factors:
         if kind == DECAY:
             parts.append(sympy.exp(-((x * t) ** y)))
+        elif kind == POWER:
+            parts.append((x * t) ** y)
         elif kind == BELL:
             parts.append(sympy.exp(-((sympy.log(t) - x) ** 2) / (2 * y**2)))
         elif kind == NORMAL_TAIL:
@@ -68,20 +71,23 @@ def slope(
     factors = factors_in(rest)
     kind, x, y = own = factors.pop(place)
 
-    def changed(factor: Factor, by_power: Any, by_logs: int = 0) -> sympy.Expr:
-        return make(power + by_power, logs + by_logs, *(z for f in [*factors, factor] for z in f))
+    def changed(by_power: int, by_logs: int, *new: Factor) -> sympy.Expr:
+        return make(power + by_power, logs + by_logs, *(z for f in [*factors, *new] for z in f))
 
     if kind == STEP:
         return integrand(x, power, logs, factors) * at(x)
-    if kind == DECAY and which == 1:
-        return -y * x ** (y - 1) * changed(own, y)
-    if kind == DECAY:
-        return -(x**y) * (sympy.log(x) * changed(own, y) + changed(own, y, 1))
+    if kind == DECAY and y == 1:
+        return -changed(1, 0, own)
+    if kind in (DECAY, POWER):
+        sign, new = (-1, [own, (POWER, x, y)]) if kind == DECAY else (1, [own])
+        same = changed(0, 0, *new)
+        return sign * (y / x * same if which == 1 else sympy.log(x) * same + changed(0, 1, *new))
     if kind == GAMMA_TAIL:
-        return -(x ** (y - 1)) / sympy.gamma(y) * changed((DECAY, x, 1), y) if which == 1 else None
+        density = changed(0, 0, (DECAY, x, 1), (POWER, x, y)) / sympy.gamma(y)
+        return -density / x if which == 1 else None
     order = which - (kind == NORMAL_TAIL)  # of (log t − x)/y, which multiplies the bell
     terms = (
-        math.comb(order, n) * (-x) ** (order - n) * changed((BELL, x, y), 0, n)
+        math.comb(order, n) * (-x) ** (order - n) * changed(0, n, (BELL, x, y))
         for n in range(order + 1)
     )
     scale = y ** (order + 1) * (sympy.sqrt(2 * sympy.pi) if kind == NORMAL_TAIL else 1)
@@ -90,6 +96,21 @@ def slope(
 
 class time_integral(BallFunction):
     """Of ``(a, m, kind, x, y, kind, x, y, ...)``. It prints as the integral that it is."""
+
+    @classmethod
+    def eval(cls, power: Any, logs: Any, *rest: Any) -> sympy.Expr | None:
+        """Give a moment in closed form where a rate vanishes, so that series see terms cancel."""
+        factors = [x for x in factors_in(rest) if x[:2] != (DECAY, 0)]
+        powers = [(x, y) for kind, x, y in factors if kind == POWER]
+        if len(factors) != len(powers) + 1 or 3 * len(factors) == len(rest) or logs != 0:
+            return None
+        [(kind, x, y)], order = [x for x in factors if x[0] != POWER], power + 1
+        if kind == BELL and not powers:
+            return y * sympy.sqrt(2 * sympy.pi) * sympy.exp(order * x + (order * y) ** 2 / 2)
+        scale = sympy.Mul(*((a / x) ** b for a, b in powers)) / (y * x**order)
+        return (
+            scale * sympy.gamma((order + sum(b for _, b in powers)) / y) if kind == DECAY else None
+        )
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         """Differentiate under the integral sign."""
@@ -119,6 +140,10 @@ class time_integral(BallFunction):
 
 def enclose_integral(power: arb, logs: int, factors: Sequence[Factor], s: acb | int = 0) -> acb:
     """Enclose the integral, with the further factor exp(−st) for a complex s."""
+    if powers := [(x, y) for kind, x, y in factors if kind == POWER]:
+        others = [factor for factor in factors if factor[0] != POWER]
+        whole = enclose_integral(power + sum(y for _, y in powers), logs, others, s)
+        return math.prod((x**y for x, y in powers), start=whole)
     s = acb(s)
     numbers = [power, s.real, s.imag, *(arb(x) for factor in factors for x in factor)]
     key = ctx.prec, logs, *((x.mid().man_exp(), x.rad().man_exp()) for x in numbers)

@@ -12,16 +12,28 @@ from typing import NamedTuple
 
 import sympy
 
-from symavail.algebra.circuit import CONSTANT, ONE, ZERO, Node, apply, constant, power, total
+from symavail.algebra.circuit import (
+    CONSTANT,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    constant,
+    power,
+    product,
+    total,
+)
 from symavail.algebra.time_integrals import (
     BELL,
     DECAY,
     GAMMA_TAIL,
     NORMAL_TAIL,
+    POWER,
     STEP,
     time_integral,
 )
 from symavail.algebra.translation import to_circuit
+from symavail.algebra.zeros import is_zero
 
 Factor = tuple[int, Node, Node]
 _ROOT_OF_TWO_PI = to_circuit(sympy.sqrt(2 * sympy.pi))
@@ -54,12 +66,17 @@ class Piece(NamedTuple):
     def area(self) -> Node:
         """Integrate over all positive times."""
         end = next((x for kind, x, _ in self.factors if kind == STEP), None)
-        others, order = [x for x in self.factors if x[0] != STEP], self.power + ONE
-        if end is not None and not others:
+        powers = [(x, y) for kind, x, y in self.factors if kind == POWER]
+        others, order = [x for x in self.factors if x[0] not in (STEP, POWER)], self.power + ONE
+        if end is not None and not others and not powers:
             return self.weight * power(end, order) / order
         if len(others) == 1 and others[0][0] == DECAY:
-            return self.weight * _gamma_area(order, *others[0][1:], end)
-        if len(others) == 1 and others[0][0] == BELL:
+            _, rate, shape = others[0]
+            scale = product(power(x / rate, y) for x, y in powers if not is_zero(x - rate))
+            argument = total([order, *(y for _, y in powers)]) / shape
+            reach = None if end is None else power(rate * end, shape)
+            return self.weight * scale * _gamma(argument, reach) / (shape * power(rate, order))
+        if len(others) == 1 and others[0][0] == BELL and not powers:
             _, mu, sigma = others[0]
             whole = apply(sympy.exp, order * mu + (order * sigma) ** 2 / constant(2))
             if end is not None:
@@ -84,23 +101,24 @@ def density_of(survival: Iterable[Piece]) -> Iterator[Piece]:
             yield Piece(-weight * exponent, exponent - ONE, factors)
         for index, (kind, x, y) in enumerate(factors):
             rest = Piece(weight, exponent, factors[:index] + factors[index + 1 :])
-            if kind == DECAY:
-                yield rest.times(Piece(y * power(x, y), y - ONE, (factors[index],)))
+            if kind == DECAY and y is ONE:
+                yield rest.times(Piece(x, ZERO, (factors[index],)))
+            elif kind == DECAY:
+                yield rest.times(Piece(y, -ONE, (factors[index], (POWER, x, y))))
             elif kind == GAMMA_TAIL:
-                scale = power(x, y) / apply(sympy.gamma, y)
-                yield rest.times(Piece(scale, y - ONE, ((DECAY, x, ONE),)))
+                scale = ONE / apply(sympy.gamma, y)
+                yield rest.times(Piece(scale, -ONE, ((DECAY, x, ONE), (POWER, x, y))))
             elif kind == NORMAL_TAIL:
                 yield rest.times(Piece(ONE / (y * _ROOT_OF_TWO_PI), -ONE, ((BELL, x, y),)))
 
 
-def _gamma_area(order: Node, rate: Node, shape: Node, end: Node | None) -> Node:
-    """Return ∫ t^(order − 1)·exp(−(rate·t)^shape) dt, up to `end`."""
-    scale, argument = shape * power(rate, order), order / shape
-    if end is None:
-        return apply(sympy.gamma, argument) / scale
-    x = power(rate * end, shape)
+def _gamma(argument: Node, x: Node | None) -> Node:
+    """Return the gamma function or, up to x, the incomplete one."""
+    argument = ONE if is_zero(argument - ONE) else argument
+    if x is None:
+        return apply(sympy.gamma, argument)
     if argument.op == CONSTANT and argument.data.q == 1 and argument.data > 0:
         count = int(argument.data.p)
         terms = total(x**k / constant(factorial(k)) for k in range(count))
-        return constant(factorial(count - 1)) * (ONE - apply(sympy.exp, -x) * terms) / scale
-    return apply(sympy.lowergamma, argument, x) / scale
+        return constant(factorial(count - 1)) * (ONE - apply(sympy.exp, -x) * terms)
+    return apply(sympy.lowergamma, argument, x)

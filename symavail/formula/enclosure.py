@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import sympy
 from flint import arb, ctx, fmpq
+from sympy.core.function import AppliedUndef
 
 from symavail.algebra.balls import BallFunction, Transformable, enclose, has_ball
 from symavail.algebra.circuit import CALL, Node
@@ -30,6 +31,7 @@ from symavail.formula.digits import (
     prove,
     prove_near_one,
     prove_within_bound,
+    with_error_bound,
 )
 from symavail.formula.expansion import exact_values
 
@@ -88,7 +90,7 @@ def _estimated_digits(problem: _Problem) -> list[Digits]:
         found = [_round_estimate(ball, problem.digits) for ball in balls]
     if not isinstance(problem.digits, AtMost):
         raise PrecisionError(
-            f"cannot prove {problem.digits} digits: this is only an estimate, "
+            "cannot prove digits or sensitivities of what is only an estimate, "
             f"about {shorten(', '.join(map(str, found)))}; leave digits out to get it"
         )
     warnings.warn("this value is an estimate: its digits are likely, but not proven", stacklevel=2)
@@ -96,14 +98,17 @@ def _estimated_digits(problem: _Problem) -> list[Digits]:
 
 
 def _round_estimate(ball: arb, digits: int) -> Digits:
+    """Round the centre of a ball to the digits that its radius leaves."""
     if (found := prove(ball, digits)) is not None:
         return found
-    try:
-        return prove_within_bound(ball, AtMost(digits))
-    except PrecisionError:
+    count = min(digits, ball.rel_accuracy_bits() * 3 // 10)
+    if count > 0 and abs(1 - ball.mid()) < arb(10) ** -count:  # Its digits follow its nines.
+        count = min(digits, (1 - ball).rel_accuracy_bits() * 3 // 10)
+    if count < 1 or (found := prove(ball.mid().fmpq(), count)) is None:
         raise PrecisionError(
             f"cannot estimate any digit: the value seems to lie in {ball.str(3, more=True)}"
-        ) from None
+        )
+    return with_error_bound(found, ball.rad())
 
 
 def _try_balls(problem: _Problem, extra: int) -> list[Digits | None]:
@@ -220,6 +225,11 @@ def _round_exact(value: sympy.Expr, digits: int) -> Digits:
         return _round_exact(number, digits)
     if value.is_extended_real is False:
         raise UndefinedError("the formula has no value here: it leaves the real numbers")
+    if open_functions := sorted({x.name for x in value.atoms(AppliedUndef)}):
+        raise UndefinedError(
+            f"the function {open_functions[0]} is left open, so the formula has no number; "
+            "give a distribution, or put values into .expr"
+        )
     if value.has(sympy.Derivative):
         raise PrecisionError(
             "cannot prove the derivative of a quadrature by a parameter of its law"

@@ -55,7 +55,7 @@ class _Inscriptions:
 
     def __call__(self, value: Any) -> str:
         if isinstance(value, Distribution):
-            return in_latex(value, self._notation).removeprefix("= ").removeprefix(r"\sim ")
+            return in_latex(value, self._notation)
         if (expression := self._read(value)) is not None:
             return amount(expression, self._notation)
         return in_math(shorten(value, 40)) if isinstance(value, str) else "f(m)"

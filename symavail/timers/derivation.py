@@ -11,6 +11,7 @@ from symavail.algebra.recipes import build
 from symavail.errors import InputError, LimitError
 from symavail.formula.formula import from_circuit
 from symavail.formula.simplify.choice import short_form, short_forms
+from symavail.formula.simplify.terms import Meaning
 from symavail.markov.naming import subscripts
 from symavail.timers.definition import TimedDefinition
 from symavail.typeset.blocks import Block, Math, Prose, join_as_list
@@ -46,7 +47,11 @@ def timed_derivation(model: Model, timed: TimedDefinition, layout: Layout) -> li
         found |= {f"m_{{{labels[i]}}}": stays[i]}
         found |= {f"u_{{{labels[i]}}}": uses[i]} if i in uses else {}
         rows += [(layout.symbol(name), x / scale) for name, x in found.items()]
-    form = short_forms([from_circuit(x, timed.scope) for _, x in rows])
+    meanings = [Meaning("x", f"row{k}", ()) for k in range(len(rows))]
+    form = short_forms([from_circuit(x, timed.scope) for _, x in rows], meanings)
+    own = dict(zip(form.expression, (name for name, _ in rows), strict=True))
+    layout.reserved |= set(own.values())
+    form = form.renamed(own)
     form = replace(form, words={x: y for x, y in form.words.items() if y}).entered_in(layout)
     starts = join_as_list([[Math(labels[i])] for i in chain.starts])
     blocks.append(
@@ -65,10 +70,7 @@ def timed_derivation(model: Model, timed: TimedDefinition, layout: Layout) -> li
             ". Those that are not zero are",
         )
     )
-    values = [(name, x) for (name, _), x in zip(rows, form.expression, strict=True)]
-    blocks += layout.display(values)
-    if form.where:
-        blocks += [Prose("where"), *layout.display(list(form.where.items())), *form.key(layout)]
+    blocks += [*layout.display(list(form.where.items())), *form.key(layout)]
     if timed.up is not None:
         result = short_form(model.availability())
         blocks.append(

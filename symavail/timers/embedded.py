@@ -10,8 +10,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
+from symavail import limits
 from symavail.algebra.circuit import ONE, ZERO, Node, total
 from symavail.caching import cached_property
+from symavail.solvers.elimination import Elimination
 from symavail.solvers.graph import Column, Rates
 from symavail.solvers.occupancy import Occupancy, stationary
 from symavail.timers.process import Move, Process, Reward, reward_of
@@ -72,7 +74,12 @@ class Embedded:
     @cached_property
     def occupancy(self) -> Occupancy:
         """The weights of the starts."""
-        return stationary(self.rates, "auto", None)
+        undecided = (x.start for x in self.periods() if x.race.is_undecided)
+        if (root := next(undecided, None)) is None:
+            return stationary(self.rates, "auto", None)
+        # A chance to win may be zero, so weigh against the start of the race, and not its ends.
+        solved = Elimination(self.rates, root, (), limits.ELIMINATION_OPERATIONS)
+        return Occupancy(("elimination",), solved.weights, solved.earned)
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from symavail.algebra.balls import BallFunction
 from symavail.algebra.circuit import ONE, ZERO, Node, apply, call, symbols_in, total, variable
 from symavail.distributions.table import TIME
 from symavail.errors import InputError
+from symavail.formula.expansion import closed_form
 from symavail.formula.times import InTime
 from symavail.markov.time_measures import Span
 from symavail.timers.measures import Solution, States, reward_from
@@ -69,9 +70,14 @@ class EstimateInTime(InTime):
             reward = {None: dict.fromkeys(self.states, ONE)}
         if time is ZERO:
             return ZERO if self.span == "total" else _at_the_start(process.initial, reward)
+        if TIME in symbols_in([time]):
+            raise InputError(
+                "this needs a formula in time, which a model has only if its timers are of phase "
+                "type, such as Erlang"
+            )
         numbers = [time, *args[2:], *process.initial.values(), *(x.amount for x in process.moves)]
-        numbers += [x for law in process.laws for x in law._nodes]
-        if symbols := [x for x in symbols_in(numbers) if x != TIME]:
+        of_laws = symbols_in(x for law in process.laws for x in law._nodes)
+        if symbols := [*symbols_in(numbers), *(x for x in of_laws if x != TIME)]:
             return apply(estimate, ONE, *map(variable, symbols))
         solution = solutions.until(self.stops or None, "auto")
         value = self._estimate(solution, reward, time)
@@ -97,7 +103,6 @@ class EstimateInTime(InTime):
         return () if self.span == "instant" else others[1:]
 
     def _estimate(self, solution: Solution, reward: Reward, time: Node) -> tuple[float, float]:
-        from symavail.formula.expansion import closed_form
         from symavail.timers.renewal_equation import estimate as solve  # SciPy is slow to import.
 
         expansion = solution.expansion

@@ -103,10 +103,13 @@ class Solution:
     def gaps(self) -> list[Node]:
         """The differences of rates at whose zeros the circuits would be 0/0."""
         periods = (y for x in self.parts if isinstance(x, Embedded) for y in x.periods())
-        found: dict[int, Node] = {}
-        for gap in (gap for period in periods for gap in period.gaps()):
-            found.setdefault(fingerprint(gap * gap), gap)
-        return list(found.values())
+        return list({fingerprint(x * x): x for period in periods for x in period.gaps()}.values())
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether it depends on the values of parameters which timers can fire."""
+        running = {self._process.running[state] for state in self._process.graph}
+        return any(self._process.race(timers).is_undecided for timers in running)
 
     @property
     def recurrent(self) -> States:
@@ -199,6 +202,12 @@ class Measure(Recipe):
         """Return what solves the process."""
         solutions: Solutions = args[0].data
         return solutions.until(self.targets, self.method)
+
+
+class MeasureAtEachPoint(Measure):
+    """A measure that is solved anew for each evaluation, as the values decide some race."""
+
+    needs_values = True
 
 
 def reward_from(places: Sequence[tuple[int | None, int]], amounts: Sequence[Node]) -> Reward:

@@ -29,7 +29,7 @@ from symavail.solvers.occupancy import Method
 from symavail.statespace.states import Selection, State, show, state_named
 from symavail.timers.definition import TimedDefinition
 from symavail.timers.in_time import EstimateInTime
-from symavail.timers.measures import METHODS, Measure
+from symavail.timers.measures import METHODS, Measure, MeasureAtEachPoint
 from symavail.timers.phases import Expansion, phase_types
 
 if TYPE_CHECKING:
@@ -199,10 +199,11 @@ class TimedModel(MarkovModel):
             name, options = "share", (frozenset(options) if name == "probability" else states,)
         earned = {} if reward is None else timed.earnings(reward)
         amounts = {(k, i): x for k, column in earned.items() for i, x in column.items()}
-        recipe = Measure(name, options, targets, method, None if reward is None else tuple(amounts))
+        solution = build([timed.layout])[0].data.until(targets, method)
+        kind = MeasureAtEachPoint if solution.is_undecided else Measure
+        recipe = kind(name, options, targets, method, None if reward is None else tuple(amounts))
         # Where two exit rates meet, a guard vanishes, and the process is solved again.
-        gaps = recipe.solution(build([timed.layout])).gaps
-        guards = [guard_circuit(x * x, "the square of a difference of rates") for x in gaps]
+        guards = [guard_circuit(x * x, "a squared difference of rates") for x in solution.gaps]
         return recipe.of(timed.layout, *amounts.values(), *guards)
 
     def _earned(self, reward: str, span: Span, method: Method, t: object, name: str) -> Formula:

@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 
 from symavail.algebra.numbers import expression_text
-from symavail.distributions import Deterministic, Distribution, Unspecified
+from symavail.distributions import Deterministic, Distribution
 from symavail.drawing.graphs import Arc, check_size, laid_out
 from symavail.drawing.labels import amount, name_lines, text_block
 from symavail.drawing.picture import Picture
@@ -31,31 +31,29 @@ def state_diagram(timed: TimedDefinition, names: Names | None) -> Picture:
     return Picture("state diagram", partial(_scene, timed, notation), partial(_outline, timed))
 
 
-def written(law: Distribution, number: Callable[[Any], str], word: Callable[[str], str]) -> str:
-    """Write a distribution as ``= d`` or ``~ Weibull(k, eta)``, given how to write its parts."""
-    given = law._arguments()
-    if isinstance(law, Deterministic):
-        return f"= {number(read_in(given['value'], law._scope).expr)}"
-    name = type(law).__name__
-    if isinstance(law, Unspecified) or name in ("Distribution", "PhaseType", "Hyperexponential"):
-        name, given = "General" if name in ("Unspecified", "Distribution") else name, {}
-        given = {"mean": law.mean()} if isinstance(law, Unspecified) else given
+def in_latex(law: Distribution, notation: Notation) -> str:
+    """Set a fixed delay as its value, and any other distribution as in Weibull(k, η)."""
+    return _written(law, lambda x: amount(x, notation), in_math)
+
+
+def in_text(law: Distribution) -> str:
+    """Write a distribution as `in_latex` sets it."""
+    return _written(law, expression_text, str)
+
+
+def _written(law: Distribution, number: Callable[[Any], str], word: Callable[[str], str]) -> str:
+    name, given = type(law).__name__, law._arguments()
+    if name in ("Unspecified", "Distribution"):
+        name, given = "General", {"mean": law.mean()} if name == "Unspecified" else {}
+    elif name in ("PhaseType", "Hyperexponential"):
+        given = {}
     parts = [
         word("mean ") * (key == "mean") + number(read_in(x, law._scope).expr)
         for key, x in given.items()
     ]
-    return word(f" ~ {name}") + f"({', '.join(parts)})" * bool(parts)
-
-
-def in_latex(law: Distribution, notation: Notation) -> str:
-    """Set a distribution, with the sign that joins it to a name."""
-    text = written(law, lambda x: amount(x, notation), lambda x: in_math(x.removeprefix(" ~ ")))
-    return text if text.startswith("=") else rf"\sim {text}"
-
-
-def in_text(law: Distribution) -> str:
-    """Write a distribution, with the sign that joins it to a name."""
-    return written(law, expression_text, str).strip()
+    if isinstance(law, Deterministic):
+        return parts[0]
+    return word(name) + f"({word(', ').join(parts)})" * bool(parts)
 
 
 def _arrows(timed: TimedDefinition) -> dict[tuple[int, int, int | None, Any], sympy.Expr]:
@@ -75,8 +73,8 @@ def _scene(timed: TimedDefinition, notation: Notation) -> Scene:
     for (i, j, timer, reset), size in _arrows(timed).items():
         lines = [amount(size, notation)]
         if timer is not None:
-            *lines, last = name_lines(names[timer]) or [""]
-            lines.append(f"{last} {in_latex(timed.laws[timer], notation)}")
+            *lines, last = name_lines(f"{names[timer]}:")
+            lines.append(f"{last}\\ {in_latex(timed.laws[timer], notation)}")
             lines += [in_math("probability ") + amount(size, notation)] * (size != 1)
         lines += [line for k in reset for line in name_lines(f"resets {names[k]}")]
         arcs.append(Arc(i, j, text_block(lines)))
@@ -93,7 +91,7 @@ def _outline(timed: TimedDefinition) -> str:
         parts = [shorten(expression_text(size))]
         if timer is not None:
             chance = [f"probability {parts[0]}"] * (size != 1)
-            parts = [f"{names[timer]} {in_text(timed.laws[timer])}", *chance]
+            parts = [f"{names[timer]}: {in_text(timed.laws[timer])}", *chance]
         rows.append(
             (states[i], states[j], ", ".join(parts + [f"resets {names[k]}" for k in reset]))
         )

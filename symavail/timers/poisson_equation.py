@@ -20,7 +20,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from symavail.algebra.doubles import Array
-from symavail.algebra.time_integrals import DECAY, STEP, enclose_integral, factors_in
+from symavail.algebra.time_integrals import DECAY, POWER, STEP, enclose_integral, factors_in
 from symavail.errors import LimitError
 from symavail.solvers.numeric.problem import Form, slope_of, value_of
 from symavail.timers.power_series import Balls, Pattern, balls, norm, power_of_two, power_series
@@ -173,7 +173,9 @@ class _Group:
                 "use simulate(), or an Erlang distribution"
             )
         kinds = (factors_in(self._arguments(x)[2:]) for x in self.endings if x.delay is None)
-        if not all(k == STEP or (k == DECAY and y == 1) for own in kinds for k, _, y in own):
+        if not all(
+            k in (STEP, POWER) or (k == DECAY and y == 1) for own in kinds for k, _, y in own
+        ):
             most = min(most, _MOST_QUADRATURES)
         self.weights, self._tails = self._weights(self.endings, most)
         rough = {timer: np.array(x, float) for timer, x in self.weights.items()}

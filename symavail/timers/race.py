@@ -57,6 +57,15 @@ class Race:
             for timer, delay in self.delays.items()
         }
 
+    @property
+    def is_undecided(self) -> bool:
+        """Whether it depends on the values of parameters which timers can win at all."""
+        supports = [law._support() for law in self.laws.values()]
+        pairs = ((latest, start) for (_, latest), (start, _) in permutations(supports, 2))
+        return any(
+            latest and start is not ZERO and symbols_in([latest, start]) for latest, start in pairs
+        )
+
     def jumps(self, timer: int) -> list[tuple[Node, Node]]:
         """List the times at which a timer wins with a probability of their own, and that."""
         if timer in self.delays:
@@ -78,7 +87,7 @@ class Race:
         if is_zero(gap := start - latest):
             if earliest is latest and start is end:
                 raise InputError(
-                    f"the timers {self.names[first]!r} and {self.names[second]!r} fire at the "
+                    f"the timers {self.names[second]!r} and {self.names[first]!r} fire at the "
                     "same instant, so neither is the first; make their delays differ"
                 )
             return True

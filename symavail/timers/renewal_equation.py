@@ -22,6 +22,7 @@ from scipy.linalg import expm
 
 from symavail.algebra.circuit import Node
 from symavail.algebra.doubles import Array
+from symavail.caching import cached_property
 from symavail.errors import LimitError
 from symavail.formula.enclosure import proven_digits
 from symavail.formula.expansion import closed_form
@@ -38,7 +39,7 @@ class _Law:
 
     def __init__(self, law: Any, delay: Node | None) -> None:
         self._key = law._kind, *map(closed_form, law._nodes)
-        self._law = law
+        self._law, self.has_jumps = law, bool(law._jumps())
         self.delay: Fraction | None = None
         if delay is not None:
             exact = closed_form(delay)
@@ -57,7 +58,11 @@ class _Law:
         if self.delay is not None:
             return np.ones(len(times))
         with np.errstate(all="ignore"):
-            return np.append(1.0, self._law._survival_in_doubles()(times[1:]))
+            return np.append(1.0, self._survival(times[1:]))
+
+    @cached_property
+    def _survival(self) -> Any:
+        return self._law._survival_in_doubles()
 
 
 class _Problem(NamedTuple):
@@ -84,20 +89,52 @@ def estimate(process: Process, reward: Reward, time: Node, is_total: bool) -> tu
         )
     period = _period(problem, horizon, most // (2 * _STEPS_IN_A_DELAY), is_total)
     count = max(_STEPS_IN_A_DELAY, math.ceil(_FEWEST_STEPS * period / horizon))
-    first, before = t // period * period, None
+    # The curve may have a corner at a multiple of the period. Either side will do, unless it jumps.
+    spans = [t // period]
+    if t % period == 0 and not _may_jump(problem, t):
+        spans.append(spans[0] - 1)
+    earlier: list[float] = []
     while True:
-        totals = _totals(problem, horizon, period / count)
-        place = float((t - first) / period * count)
-        near = min(max(round(place) - 2, 1), count - 5) + np.arange(5)
-        values = totals[int(first / period) * count + near]
-        curve = np.polynomial.Polynomial.fit(near - place, values - values[0], 4)
-        value = curve(0) + values[0] if is_total else curve.deriv()(0) * float(count / period)
-        noise = _ROUNDING * np.abs(totals).max() * (1 if is_total else float(count / period))
-        if before is not None:
-            change = value - before
+        totals, rate = _totals(problem, horizon, period / count), float(count / period)
+        values = [
+            _read(totals[n * count :][:count], float(t / period - n) * count, is_total)
+            for n in spans
+        ]
+        values = values if is_total else [x * rate for x in values]
+        noise = _ROUNDING * np.abs(totals).max() * (1 if is_total else rate)
+        if earlier:
+            _, change, value = min(
+                (abs(x - y), x - y, x) for x, y in zip(values, earlier, strict=True)
+            )
             if abs(change) <= _GOOD_ENOUGH * abs(value) + noise or 2 * len(totals) > most:
                 return float(value + change / 3), float(abs(change) + noise + 1e-9 * abs(value))
-        before, count = value, 2 * count
+        earlier, count = values, 2 * count
+
+
+def _read(totals: Array, place: float, is_total: bool) -> float:
+    """Fit a polynomial near a place, leaving the first point out, and return its value or slope."""
+    near = min(max(round(place) - 2, 1), len(totals) - 5) + np.arange(5)
+    curve = np.polynomial.Polynomial.fit(near - place, totals[near] - totals[near[0]], 4)
+    return float(curve(0) + totals[near[0]] if is_total else curve.deriv()(0))
+
+
+def _may_jump(problem: _Problem, t: Fraction) -> bool:
+    """Tell whether fixed delays alone can lead from the start to a firing at exactly `t`."""
+    onward: dict[int, list[tuple[int, Any]]] = {}
+    for i, j, _, timer, kept in problem.moves:
+        delay = 0 if kept else None if timer is None else dict(problem.races[i])[timer].delay
+        if timer is not None and delay is None and dict(problem.races[i])[timer].has_jumps:
+            return True
+        onward.setdefault(i, []).extend([(j, delay)] * (delay is not None))
+    seen = {(state, Fraction(0)) for state, _ in problem.initial}
+    queue = list(seen)
+    for state, time in queue:
+        if time == t or len(queue) > _MOST_STEPS:
+            return True
+        fresh = {(j, time + x) for j, x in onward.get(state, ()) if time + x <= t} - seen
+        seen |= fresh
+        queue += fresh
+    return False
 
 
 def _double(node: Node) -> float:

@@ -35,6 +35,9 @@ def _measure(reader: Reader, node: Node) -> None:
     races = dict.fromkeys(period.race for part in parts for period in part.periods())
     random = [race for race in races if race.laws.keys() != race.delays.keys()]
     for race in random:
+        for law in (x for x in race.laws.values() if isinstance(x, Unspecified)):
+            for base, _ in reader.read(law._moment(1)).powers[:1]:
+                base.typical = _LONG
         for value, meaning in _of_race(race, len(random) > 1):
             _name(reader, value, meaning)
     for part in parts if not random else ():
