@@ -17,7 +17,7 @@ from symavail.algebra.time_integrals import DECAY, STEP
 from symavail.algebra.translation import to_circuit
 from symavail.algebra.zeros import is_zero
 from symavail.distributions.integrals import survival_integral
-from symavail.distributions.pieces import Piece
+from symavail.distributions.pieces import ONSET, Piece
 from symavail.distributions.table import TIME, from_circuits
 
 if TYPE_CHECKING:
@@ -52,6 +52,10 @@ def pieces_of_survival(survival: sympy.Expr) -> list[Piece] | None:
     branches = _branches(survival)
     # What holds from a to b is what holds up to b, less what holds up to a.
     for start, end, branch in branches:
+        weight, power = _monomial(branch.xreplace({TIME: _T}))
+        if end is sympy.oo and start != 0 and power is not None and power.is_negative:
+            onset = ((ONSET, to_circuit(start), ZERO),)
+            return [*pieces, Piece(to_circuit(weight), to_circuit(power), onset)]
         if (own := _smooth_pieces(branch, end is sympy.oo)) is None:
             return None
         for edge, sign in ((end, ONE), (start, -ONE)):

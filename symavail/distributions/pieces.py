@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import factorial
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import sympy
 
@@ -34,8 +34,10 @@ from symavail.algebra.time_integrals import (
 )
 from symavail.algebra.translation import to_circuit
 from symavail.algebra.zeros import is_zero
+from symavail.errors import InputError
 
 Factor = tuple[int, Node, Node]
+ONSET: Final = -1  # A further kind of factor: 0 before x, and 1 from there on. Power tails have it.
 _ROOT_OF_TWO_PI = to_circuit(sympy.sqrt(2 * sympy.pi))
 
 
@@ -61,6 +63,11 @@ class Piece(NamedTuple):
     @property
     def arguments(self) -> list[Node]:
         """The arguments of its `time_integral`, which leaves the weight out."""
+        if any(kind == ONSET for kind, _, _ in self.factors):
+            raise InputError(
+                "a timer with a power tail, such as Pareto's, must run alone, in a few states with "
+                "no cycle through more than two; use simulate()"
+            )
         return [self.power, ZERO, *(z for k, x, y in self.factors for z in (constant(k), x, y))]
 
     def area(self) -> Node:
@@ -76,6 +83,9 @@ class Piece(NamedTuple):
             argument = total([order, *(y for _, y in powers)]) / shape
             reach = None if end is None else power(rate * end, shape)
             return self.weight * scale * _gamma(argument, reach) / (shape * power(rate, order))
+        if [kind for kind, _, _ in self.factors] == [ONSET, DECAY] and others[1][2] is ONE:
+            (_, start, _), (_, rate, _) = others
+            return self.weight * apply(sympy.uppergamma, order, rate * start) / power(rate, order)
         if len(others) == 1 and others[0][0] == BELL and not powers:
             _, mu, sigma = others[0]
             whole = apply(sympy.exp, order * mu + (order * sigma) ** 2 / constant(2))

@@ -68,7 +68,8 @@ def timed_definition(net: Description) -> TimedDefinition:
             counts = {~key: x for key, x in reduction.outcome(target).items() if key < 0}
             firings.append((Move(source, source, amount, timer), counts | {k: ONE}))
 
-    earned, prices = {}, {}
+    earned: dict[str, dict[Any, Any]] = {}
+    prices: dict[str, dict[int, Node]] = {}
     for name in {**net.state_rewards, **net.transition_rewards}:
         with located(f"the reward {name!r}"):
             amount_in, _ = reader.amount(net.state_rewards.get(name, 0))
@@ -97,7 +98,9 @@ def timed_definition(net: Description) -> TimedDefinition:
     skeleton.add_names(reader.vocabulary, known.symbols, net.labels, net.up)
     laws = list(net.distributions.values())
     skeleton.scope = Scope.union([skeleton.scope, *(law._scope for law in laws)])
-    rewards = {x: partial(_earnings, firings, prices[x], skeleton.state_reward(x)) for x in earned}
+    rewards: dict[str, Any] = {
+        x: partial(_earnings, firings, prices[x], skeleton.state_reward(x)) for x in earned
+    }
     derived = {f"tokens:{x}": partial(_tokens, markings, i) for i, x in enumerate(net.initial)}
     for index, name in enumerate(system.names):
         derived[f"throughput:{name}"] = partial(_earnings, firings, {index: ONE}, {})

@@ -70,7 +70,7 @@ class TimedDefinition:
         """Return the numbers of the states that a selection, a label or a condition picks."""
         skeleton = copy(self._skeleton)
         skeleton.up, skeleton.labels, skeleton.initial = self.up, self.labels, self.initial
-        return skeleton.select(selection)
+        return frozenset(skeleton.select(selection))
 
     def reward_names(self) -> list[str]:
         """List the rewards, in the order in which they were given."""

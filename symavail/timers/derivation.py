@@ -66,7 +66,7 @@ def timed_derivation(model: Model, timed: TimedDefinition, layout: Layout) -> li
             Math("p_{i,j}"),
             ". It comes after the mean time ",
             Math("m_i"),
-            *[", of which ", Math("u_i"), " is up time"] * (timed.up is not None),
+            *(() if timed.up is None else (", of which ", Math("u_i"), " is up time")),
             ". Those that are not zero are",
         )
     )

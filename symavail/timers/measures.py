@@ -84,7 +84,7 @@ class Solution:
         self._process = process = self.expansion.process
         self._classes = closed_classes(process.graph)
         self._ends = {state for members in self._classes for state in members}
-        self._before = self._steady = None
+        self._before: Part | None = None
         if self._targets is not None or len(self._classes) > 1:
             members = [*(i for i in process.graph if i not in self._ends), len(process.running)]
             self._before = self._part(process.restarted(self._ends), members)

@@ -20,6 +20,7 @@ from symavail.formula.formula import Formula, circuit_of, from_circuit, read_tim
 from symavail.formula.guards import guard_circuit
 from symavail.formula.values import Values
 from symavail.markov.chain import MarkovChain, definition_of, from_definition
+from symavail.markov.measures import States
 from symavail.markov.model import MarkovModel
 from symavail.markov.time_measures import ExitRateReward, Hazard, MeanInTime, Span
 from symavail.model.service import quotient
@@ -171,7 +172,7 @@ class TimedModel(MarkovModel):
         timed = self._timed
         return timed_derivation(self, timed, layout) if timed else super()._derivation(layout)
 
-    def _targets(self, targets: Selection | None) -> frozenset[int]:
+    def _targets(self, targets: Selection | None) -> States:
         if (timed := self._timed) is None or targets is not None:
             return super()._targets(targets)
         recurrent: frozenset[int] = build([timed.layout])[0].data.until(None, "auto").recurrent
@@ -227,7 +228,7 @@ class TimedModel(MarkovModel):
         if isinstance(recipe, Hazard):
             parts = [self._in_time(part, method, t, name) for part in recipe.parts()]
             ratio = Deferred(quotient).of(*map(circuit_of, parts))
-            return from_circuit(ratio, scope_of(parts[0]), name)
+            return from_circuit(ratio, scope_of(parts[0]), parts[0].name)
         states, stops = frozenset(recipe.earning.states), frozenset(recipe.stops)
         if _is_phase_type(timed):
             chain, expansion = _in_phases(timed)
@@ -271,7 +272,7 @@ def _estimated(
     build([timed.layout])[0].data.until(recipe.stops or None, "auto")  # It refuses an overlap.
     time, scope = read_time(t, timed.scope)
     check_parameters(timed.layout.args, time)
-    return from_circuit(recipe.of(time, timed.layout, *amounts), scope, name)
+    return from_circuit(recipe.of(time, timed.layout, *amounts), scope, f"estimated {name}")
 
 
 def _in_phases(timed: TimedDefinition) -> tuple[MarkovChain, Expansion]:
@@ -287,7 +288,7 @@ def _in_phases(timed: TimedDefinition) -> tuple[MarkovChain, Expansion]:
     expansion = Expansion(timed.process, phases)
     states = expansion.names(timed.states)
 
-    def named(chosen: frozenset[int]) -> list[State]:
+    def named(chosen: States) -> list[State]:
         return [states[i] for i in expansion.lift(chosen)]
 
     @cache

@@ -85,9 +85,9 @@ class Expansion:
     def _moves(self, number: int) -> Iterator[Move]:
         state, stages = self.states[number]
         now, others = dict(stages), self._others(self._original.running[state])
-        for timer, phase in stages:
-            for following, rate in self._phases[timer].moves[phase].items():
-                target = self._number(state, tuple((now | {timer: following}).items()))
+        for own, phase in stages:
+            for following, rate in self._phases[own].moves[phase].items():
+                target = self._number(state, tuple((now | {own: following}).items()))
                 yield Move(number, target, rate, None, others)
         for _, target, amount, timer, kept in self._original.moves_from[state]:
             if timer in now:

@@ -192,8 +192,8 @@ def _period(problem: _Problem, horizon: Fraction, most: int, is_total: bool) -> 
     # A cycle of fixed delays has a rhythm that never dies out, and a blurred grid would hide it.
     beats: dict[int, dict[int, Any]] = {state: {} for state in range(len(problem.races))}
     for i, j, _, timer, kept in problem.moves:
-        if (delay := timer is not None and dict(problem.races[i])[timer].delay) or kept:
-            beats[i][j] = beats[i].get(j) or delay
+        if (beat := timer is not None and dict(problem.races[i])[timer].delay) or kept:
+            beats[i][j] = beats[i].get(j) or beat
     for block in () if is_total else components(beats):
         for delay in blurred & {x for i in block for j, x in beats[i].items() if j in block}:
             raise LimitError(
@@ -222,7 +222,7 @@ def _totals(problem: _Problem, horizon: Fraction, step: Fraction) -> Array:
         beyond = np.maximum(at / width - below, 0)[:, None]
         np.add.at(kernel[:, place[start]], below, first * (1 - beyond))
         np.add.at(kernel[:, place[start]], below + 1, first * beyond)
-        earned[:, place[start]] = total(width * np.arange(count + 2))
+        earned[:, place[start]] = total(width * np.arange(count + 2, dtype=np.float64))
     length = 2 ** math.ceil(math.log2(3 * count))
     damping = _ALIASING ** (np.arange(count) / length)
     spectra = np.fft.rfft(kernel[:count] * damping[:, None, None], length, axis=0)

@@ -17,7 +17,7 @@ from symavail.distributions import Unspecified
 from symavail.formula.expansion import closed_form
 from symavail.formula.simplify.meanings import subscript
 from symavail.formula.simplify.reading import Reader, reading
-from symavail.formula.simplify.terms import Meaning, Term
+from symavail.formula.simplify.terms import Meaning, Term, Words
 from symavail.markov.naming import state_names
 from symavail.timers.embedded import Embedded
 from symavail.timers.measures import Measure
@@ -60,12 +60,12 @@ def _of_race(race: Race, is_one_of_several: bool) -> Iterator[tuple[Node, Meanin
     is_alone = len(race.laws) == 1
     names = " and ".join(race.names[k] for k in race.laws)
     mark = subscript(race.names[min(race.laws)]) * is_one_of_several
-    for timer, value in race.chances_at_delays.items():
-        words = f"the chance that {race.names[timer]} fires first"
+    for fixed, value in race.chances_at_delays.items():
+        words = f"the chance that {race.names[fixed]} fires first"
         yield value, Meaning("R", mark, (words,), _LIKED)
     for (timer, power, _), (s, value) in race.integrals.items():
         rate = closed_form(s)
-        at = (" at ", rate if rate.is_Symbol else expression_text(rate)) if rate != 0 else ()
+        at: Words = (" at ", rate if rate.is_Symbol else expression_text(rate)) if rate != 0 else ()
         at += (f", weighted by the time to the power {power}",) if power else ()
         if s is ZERO and power == 0 and timer is None:
             words = f"the mean of {names}" if is_alone else f"the mean time until {names} fires"

@@ -211,7 +211,8 @@ def _split_delay(node: Element) -> None:
 def _distribution(node: Element, constants: dict[str, Any]) -> Distribution:
     trees = list(filter(None, (_tree(node, key) for key in ("delay", "stages", "second argument"))))
     with located(f"line {node.line}: the transition {node.get('name')!r}"):
-        if any(name not in constants for tree in trees for name in names_in(tree)):
+        has_tokens = any("#" in _text(node, key, "") for key in _AMOUNTS)
+        if has_tokens or any(name not in constants for tree in trees for name in names_in(tree)):
             raise InputError("its density must not depend on the marking")
         compiler = Compiler(Vocabulary({}, constants))
         values = [compiler.value(tree, compiler.number(tree)) for tree in trees]

@@ -119,6 +119,7 @@ def write(net: PetriNet, output: Output) -> Table:
             keys = {"rate": x.rate, "servers": "infinite" if x.servers == math.inf else x.servers}
         else:
             keys = {"weight": x.weight, "priority": x.priority}
+        row: Table
         if law := given.distributions.get(x.name):
             row = {"distribution": write_distribution(law, output)}
         else:

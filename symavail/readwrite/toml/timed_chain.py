@@ -67,7 +67,8 @@ def write(model: TimedChain, output: Output) -> Table:
     table["timers"] = {}
     for name, timer, law in zip(names, model.timers, model._definition.laws, strict=True):  # type: ignore[attr-defined]
         with located(f"the timer {name!r}"):
-            row = table["timers"][name] = {"distribution": write_distribution(law, output)}
+            row: Table = {"distribution": write_distribution(law, output)}
+        table["timers"][name] = row
         row["fires"] = [
             [states[i], states[j], *[output(x)] * (len(outcomes(targets)) > 1)]
             for i, targets in timer.fires.items()
