@@ -85,6 +85,8 @@ def sweep(
     """Vary each of some parameters in turn, with the others held at their values.
 
     A point that fails is left out with a warning. If all fail, the first error is raised.
+    On a large chain each point starts from the solution at the one before, so sorted values are
+    the quickest.
 
     Parameters
     ----------

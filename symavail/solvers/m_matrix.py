@@ -40,6 +40,7 @@ _RAREST_ANCHOR, _RAREST_ANCHOR_IN_ITERATION = 1e-3, 0.1
 _WORTH_FACTORING_AT_ONCE = 3e8
 _WORTH_FACTORING_AN_ARC = 2_000
 _WORTH_FACTORING_FOR_MANY = 2e10
+_ITERATING_AN_ARC = 500
 _SMALL = 20_000  # states; ordering more costs as much as the sweeps that may well suffice
 _MANY_SOLUTIONS = 12
 
@@ -141,7 +142,8 @@ class MMatrix:
     def expect(self, solutions: float) -> None:
         """Prepare for so many solutions, for which dearer factors pay."""
         is_open = solutions > _MANY_SOLUTIONS and self._method != "factors"
-        if is_open and self._is_worth_factoring(_WORTH_FACTORING_FOR_MANY):
+        saved = solutions * _ITERATING_AN_ARC * self._rates.nnz
+        if is_open and self._is_worth_factoring(min(saved, _WORTH_FACTORING_FOR_MANY)):
             self._method = "factors"
             self._prepare()
 

@@ -20,6 +20,7 @@ from symavail.algebra.doubles import Array
 
 _STRONG = 0.25  # of the largest flow between a state and a neighbour
 _COARSEST = 400
+_LEAST_COARSENING = 0.9  # States whose flows underflow stay alone.
 _LEAST_WEIGHT = 1e-280
 _LEAST_SHARE = 1e-20  # Shares multiply from level to level, and no way out may underflow.
 _SETTLED = 0.1  # the share of the weight that a cycle still moves
@@ -44,7 +45,7 @@ class Multigrid:
             self._factors = linalg.splu(matrix.tocsc(), diag_pivot_thresh=0)
             return
         self._groups, self._shares, sums, coarse = _aggregate(rates, weights)
-        if len(sums) < len(leaks):
+        if len(sums) < _LEAST_COARSENING * len(leaks):
             self._coarse = Multigrid(coarse, _sums(self._groups, self._shares * leaks), sums)
             # A W-cycle, where its work still falls from level to level.
             self._visits = 2 if 2.5 * coarse.nnz < rates.nnz else 1
@@ -102,7 +103,7 @@ def aggregated_weights(rates: sparse.csr_array, weights: Array) -> Array:
     """Bring an estimate nearer by one cycle over all levels. Nothing is subtracted."""
     weights = smoothed_weights(rates, weights, 2)
     groups, shares, sums, coarse = _aggregate(rates, weights)
-    if 1 < len(sums) < len(weights):
+    if 1 < len(sums) < _LEAST_COARSENING * len(weights):
         weights = shares * aggregated_weights(coarse, sums)[groups]
     return smoothed_weights(rates, weights, 1)
 

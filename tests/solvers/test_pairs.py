@@ -124,3 +124,19 @@ def test_a_deep_chain_that_drifts_home_needs_no_mean_times(balls, monkeypatch):
     ours, theirs, values = independent_queues(12, {"1": "0.2", "5": "0.4"})
     assert str(sa.rank(ours, digits=10)) == str(sa.rank(theirs, values, digits=10))
     assert [x is not None for x in bounds] == [True]
+
+
+def test_each_state_has_its_own_digits(balls):
+    chain = stiff_chain(3)
+    ours, theirs = (chain.stationary_distribution(method=x) for x in ("sparse", "elimination"))
+    for state in chain.states:
+        assert str(ours[state].evaluate(digits=11)) == str(theirs[state].evaluate(digits=11))
+
+
+def test_a_tie_in_a_huge_chain_is_settled_in_pairs(balls, monkeypatch):
+    monkeypatch.setattr(stationary, "_ARCS_CHEAP_IN_INTEGERS", 0)
+    use("sweeps", monkeypatch)
+    # By symmetry the mean is 0.25 + 1e-15.
+    arcs = [(i, (i + k) % 8, rate) for i in range(8) for k, rate in ((1, "0.3"), (3, "0.7"))]
+    chain = sa.MarkovChain(arcs, state_rewards={"r": {2: 1, 5: "1.000000000000008"}})
+    assert str(chain.reward_rate("r", method="sparse").evaluate(digits=1)) == "0.3"

@@ -20,6 +20,7 @@ from flint import arb, fmpq
 from symavail.algebra.doubles import ROUNDING, Array
 from symavail.algebra.pairs import two_sum
 from symavail.caching import cached_property
+from symavail.progress import progress
 from symavail.solvers.arrays import Indices
 from symavail.solvers.balance import ANCHOR_WEIGHT, Refinement
 from symavail.solvers.flows import RATE_BITS, SUM_SLACK, UNDERFLOW, VectorBall, as_pair
@@ -79,6 +80,15 @@ class PairSolution:
     def times(self) -> Array:
         """An estimate of the time in each state, up to a factor."""
         return np.abs(self._visits.high) * self._chain.stays
+
+    def known_share(self, state: int) -> arb:
+        """Enclose one state's probability, as narrowly as it is known so far."""
+        if self._ball is None:
+            return arb.nan()
+        visits, whole = self._ball
+        own = arb(float(visits.high[state])) + float(visits.low[state])
+        error = SUM_SLACK * float(visits.radius[state] + visits.stray)
+        return (own + arb(0, error)) * float(self._chain.stays[state]) / whole
 
     def mean(self, kinds: Indices, amounts: Sequence[arb], bits: int, drift: arb) -> arb:
         """Enclose π·r, if π may be off by a relative `drift`. State i earns amounts[kinds[i]]."""
@@ -287,14 +297,15 @@ def _to_accuracy(enclose: Callable[[float], tuple[arb, arb]], bits: int, known: 
 def _refine(solution: Refinement, allowed: Callable[[], Array]) -> bool:
     """Take steps until the residual is allowed, or they gain nothing. Tell if any was taken."""
     idle = 0
-    for count in range(_STEPS):
-        limit = allowed()
-        with np.errstate(over="ignore"):
+    with np.errstate(over="ignore"), progress("Refining", "rounds") as advance:
+        for count in range(_STEPS):
+            limit = allowed()
             before = (solution.residual / limit).max()
             if before <= 1 or idle >= _STEPS_WITHOUT_GAIN:
                 return count > 0
             solution.step(limit / 4)
             idle = 0 if 4 * (solution.residual / limit).max() < before else idle + 1
+            advance(1)
     return True
 
 

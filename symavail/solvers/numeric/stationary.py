@@ -41,7 +41,7 @@ from symavail.solvers.numeric.refinement import Integers, IntegerSystem, Solutio
 from symavail.solvers.numeric.scaled import Rounded, ScaledChain, rounded
 
 # Of the working precision, what the solver leaves to the arithmetic around it.
-_BITS_NOT_NEEDED = 70
+_BITS_NOT_NEEDED, _BITS_NOT_NEEDED_IN_PAIRS = 70, 119
 _BITS_IN_A_ROUND = 50
 
 _ARCS_WORTH_PAIRS = 50_000
@@ -84,29 +84,50 @@ def _in_pairs(
     """Enclose in pairs of doubles, if that is quicker and gives the digits that are needed."""
     base, demand = point.generator, current_demand()
     is_cheap = base.arcs <= _ARCS_CHEAP_IN_INTEGERS
-    if demand.need == "many digits" or (demand.digits > _DIGITS_FROM_PAIRS and is_cheap):
-        return None
-    if not point.suits_pairs:
-        return None
-    reward = ArrayVector.of(problem.reward, base.size)
-    amounts = [value_of(form, slots, arb(0)) for form in reward.forms]
     needed = min(demand.digits, _DIGITS_FROM_PAIRS) * 10 // 3 + 4
+    is_retry = demand.need == "many digits"
+    if is_retry:  # Pairs may still spare a huge chain the integers, after a tie or for 15 digits.
+        needed = ctx.prec - _BITS_NOT_NEEDED_IN_PAIRS
+    if is_cheap and (is_retry or demand.digits > _DIGITS_FROM_PAIRS):
+        return None
+    if not point.suits_pairs or needed > RATE_BITS - _SPARE_BITS:
+        return None
     with suppress(PrecisionError):
-        if not isinstance(problem.generator, Slope):
-            drift = _drift(looseness, base.size)
-            ball = point.pairs.mean(reward.kinds, amounts, needed + _SPARE_BITS, drift)
-            if drift > 2.0**-needed:  # No solver narrows what the rates leave open.
-                return ball
-        elif looseness < 2.0 ** -(RATE_BITS + 2):
-            slot = problem.generator.slot
-            slopes = {k: c for k, form in enumerate(base.forms) if (c := slope_of(form, slot))}
-            ball = point.pairs.slope(reward.kinds, amounts, slopes, rates, needed + _SPARE_BITS)
-        else:
-            return None
-        if ball.rel_accuracy_bits() >= (needed if is_cheap else min(needed, 4 * FEWEST_DIGITS)):
-            demand.is_rough = True
+        ball = _from_pairs(point, problem, slots, rates, looseness, needed + _SPARE_BITS)
+        # No solver narrows what wide rates leave open, and in a huge chain a few digits must do.
+        is_open = not problem.generator.derivatives and looseness > 2.0**-needed
+        enough = needed if is_cheap or is_retry else min(needed, 4 * FEWEST_DIGITS)
+        if is_open or ball.rel_accuracy_bits() >= enough:
+            demand.is_rough |= not is_retry and not is_open
             return ball
     return None
+
+
+def _from_pairs(
+    point: _Point,
+    problem: Problem,
+    slots: Sequence[arb],
+    rates: Sequence[arb],
+    looseness: arb,
+    bits: int,
+) -> arb:
+    base, generator = point.generator, problem.generator
+    drift = _drift(looseness, base.size)
+    if isinstance(generator, Slope):
+        if not looseness < 2.0 ** -(RATE_BITS + 2):
+            return arb.nan()
+    elif isinstance(problem.reward, dict) and len(problem.reward) == 1:
+        # Every state may be asked for, so one must not cost a pass over the others.
+        [(state, form)] = problem.reward.items()
+        share = point.pairs.known_share(state)
+        if share < 0.5 and share.rel_accuracy_bits() >= bits:
+            return share * value_of(form, slots, arb(0)) * arb(1, drift.upper())
+    reward = ArrayVector.of(problem.reward, base.size)
+    amounts = [value_of(form, slots, arb(0)) for form in reward.forms]
+    if not isinstance(generator, Slope):
+        return point.pairs.mean(reward.kinds, amounts, bits, drift)
+    slopes = {k: c for k, form in enumerate(base.forms) if (c := slope_of(form, generator.slot))}
+    return point.pairs.slope(reward.kinds, amounts, slopes, rates, bits)
 
 
 def exact(problem: Problem, arguments: Sequence[fmpq], charge: Charge | None) -> fmpq:
