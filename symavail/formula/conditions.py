@@ -65,7 +65,9 @@ def deciding_factors(reading: Question, domain: Domain) -> Factors:
         ]
 
     sign, rest = region.run(factor, proof_budget())
-    odd, even, poles = [], [], []
+    odd: list[sympy.Expr] = []
+    even: list[sympy.Expr] = []
+    poles: list[sympy.Expr] = []
     for expression, exponent in rest:
         if own := domain.sign(expression):
             sign *= own ** abs(exponent)

@@ -75,10 +75,10 @@ class Equation(DataArgument):
         What the equation says, such as "the availability equals 0.99".
     """
 
-    def __new__(cls, name: str | None = None, **parts: Any) -> Any:
+    def __new__(cls, name: str | None = None, **parts: Any) -> Equation:
         """Make an equation, which equals only itself and its copies."""
-        self = super().__new__(cls, name or f"equation_{uuid4().hex}")
-        vars(self).update(parts)
+        self: Equation = super().__new__(cls, name or f"equation_{uuid4().hex}")
+        self.__dict__.update(parts)
         return self
 
     gap: Node
@@ -92,8 +92,8 @@ class Equation(DataArgument):
     words: str
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        names = (x for x in self.__annotations__ if x in vars(self))
-        return _equation, (self.name, {x: vars(self)[x] for x in names})
+        names = (x for x in self.__annotations__ if x in self.__dict__)
+        return _equation, (self.name, {x: self.__dict__[x] for x in names})
 
     def changed(self, **parts: Any) -> Equation:
         """Return another equation, with some other parts."""
@@ -101,7 +101,7 @@ class Equation(DataArgument):
 
     def slope(self, orders: Sequence[int]) -> Program:
         """Differentiate the gap by each of some arguments, of which the unknown is number 0."""
-        known: dict[tuple[int, ...], tuple[Node, Program]] = vars(self).setdefault("_slopes", {})
+        known: dict[tuple[int, ...], tuple[Node, Program]] = self.__dict__.setdefault("_slopes", {})
         if (key := tuple(orders)) not in known:
             if key:
                 self.slope(key[:-1])
@@ -228,10 +228,10 @@ class root_of(_OfAnEquation):
         """Enclose the root, for all values in the balls."""
         equation: Equation = arguments[0]
         key = ctx.prec, [(x.mid().man_exp(), x.rad().man_exp()) for x in arguments[1:]]
-        last: tuple[object, arb] | None = vars(equation).get("_last")
+        last: tuple[object, arb] | None = equation.__dict__.get("_last")
         if last is None or last[0] != key:
             values = dict(zip(equation.others, arguments[1:], strict=True))
-            last = vars(equation)["_last"] = key, equation.solve(values)
+            last = equation.__dict__["_last"] = key, equation.solve(values)
         return last[1]
 
     def exactly(self, arguments: Sequence[fmpq], charge: Charge | None) -> fmpq | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Context
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -17,7 +17,7 @@ from symavail.typeset.order import Order, in_text
 from symavail.typeset.printer import number_in_latex
 from symavail.typeset.widths import COLUMN, NOTEBOOK, read_width
 
-Part = str | Math | sympy.Basic
+Part: TypeAlias = str | Math | sympy.Basic
 """Words, mathematics that is set already, or an expression or a relation."""
 
 _COLUMNS = 100
@@ -51,7 +51,7 @@ class Label(sympy.AtomicExpr):  # type: ignore[misc]
         return self.latex
 
 
-def figure(number: object) -> Label:
+def figure(number: object) -> sympy.Expr:
     """Make a number that is printed with the digits that it has."""
     return Label(str(number), number_in_latex(str(number)) or str(number))
 

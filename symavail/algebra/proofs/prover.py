@@ -155,7 +155,7 @@ class Prover(Tower):
         if k in self.powers:
             arguments = [x for x in self.powers[k] if x is not sympy.E]
             positive = arguments[:-1]
-        elif isinstance(kernel, (*_SMOOTH, *_SMOOTH_IF_POSITIVE, *_CORNERS * corners)):
+        elif kernel.func in (*_SMOOTH, *_SMOOTH_IF_POSITIVE, *_CORNERS * corners):
             arguments = list(kernel.args)
             positive = arguments if isinstance(kernel, _SMOOTH_IF_POSITIVE) else ()
         elif isinstance(kernel, binomial_tail) and corners:
@@ -234,7 +234,7 @@ class Prover(Tower):
             return _only(_exact_pattern(polynomial, used[0]))
         if len(polynomial) > _TERMS_MULTIPLIED or not used or self._is_seen_to_change(polynomial):
             return None
-        multiplier = sum(self.field.generators[k].polynomial for k in used)
+        multiplier = sum((self.field.generators[k].polynomial for k in used), 0 * polynomial)
         is_homogeneous = len({sum(n for _, n in x) for x in monomials(polynomial)}) == 1
         multiplier, product = multiplier + int(not is_homogeneous), polynomial
         for _ in range(_MULTIPLIERS):
@@ -495,9 +495,9 @@ class Prover(Tower):
         parts = self.coefficients(polynomial, k)
         free = self.field.generators[k].polynomial
         if ranges[k].powers == (self.one + self.field.generator(k)).powers:
-            polynomial = sum(part * (1 + free) ** n for n, part in enumerate(parts))
+            polynomial = sum((y * (1 + free) ** n for n, y in enumerate(parts)), 0 * free)
         elif ranges[k].powers != self.field.generator(k).powers:
-            polynomial = sum(part * (1 + free) ** n for n, part in enumerate(reversed(parts)))
+            polynomial = sum((y * (1 + free) ** n for n, y in enumerate(parts[::-1])), 0 * free)
             trend = -trend
         found = self._by_descartes(polynomial, k)
         return found and found[::trend]
@@ -561,8 +561,10 @@ class Prover(Tower):
         if not values:
             return None
         polynomial, _ = self.field.multiply_out(ratio.coefficient.p, ratio.powers)
-        sign, rest = self.split(self.substitute(polynomial, values))
-        return sign * (self.sign(self.at(Ratio(self.field, fmpq(1), rest), x)) or 0)
+        near = self.reduced(self.substitute(polynomial, values))
+        alone = {f: n for f, n in near.powers.items() if len(f.polynomial) == 1}
+        scale = Ratio(self.field, fmpq(1), alone)  # It may vanish at zero, or be infinite.
+        return (self.sign(scale) or 0) * (self.sign(self.at(near / scale, x)) or 0)
 
     def _end(self, polynomial: fmpz_mpoly, x: sympy.Symbol) -> Sign:
         """Return the sign for large x, from the terms that no other outgrows."""
@@ -597,9 +599,9 @@ def _merged(signs: Sequence[Sign]) -> Pattern:
 
 def _exact_pattern(polynomial: fmpz_mpoly, k: int) -> Pattern:
     """Count the positive roots of a polynomial in one generator."""
-    terms = {int(degrees[k]): x for degrees, x in polynomial.terms()}
+    terms = {int(degrees[k]): int(x) for degrees, x in polynomial.terms()}
     numbers = [terms.get(n, 0) for n in range(min(terms), max(terms) + 1)]
-    bound = 1 + fmpq(max(map(abs, numbers)), abs(numbers[-1]))
+    bound = 1 + fmpq(max(abs(x) for x in numbers), abs(numbers[-1]))
     with precision(8):
         _, parts = fmpq_poly(numbers).factor_squarefree()
         count = sum(n * len(roots_between(fmpq_poly(x), fmpq(0), bound)) for x, n in parts)

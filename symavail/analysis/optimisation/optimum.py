@@ -151,7 +151,7 @@ class Optimum(Statement):
         )
         rows = [
             (x, mpmath.mpf(at), search.fixed.evaluate({x: at}, _DIGITS))
-            for at in axis_points(*ends, 121)
+            for at in axis_points(ends[0], ends[1], 121)
         ]
         return plot_optimum(rows, self._formula.name, self.choice, self.result, ax)
 
@@ -306,6 +306,7 @@ class _Search:
         best = known[0]
         for other in known[1:]:
             assert other.value is not None
+            assert best.value is not None
             try:
                 best = other if self.sign * other.value < self.sign * best.value else best
             except PrecisionError:
@@ -319,10 +320,7 @@ class _Search:
         is_inside = low < choice < high and choice != 0
         centre, reach = (sympy.Rational(str(choice)), 10) if is_inside else (usual, 100)
         if low.is_finite and high.is_finite:
-            inset = (high - low) / 1000
-            return [
-                sympy.nsimplify(x, rational=True) for x in (low + inset * (low == 0), high - inset)
-            ]
+            return [low or high / 1000, high]
         ends = sorted([centre / reach, centre * reach])
         return [max(ends[0], low + ends[0] / 1000), min(ends[1] + max(low, 0), high)]
 

@@ -119,7 +119,8 @@ def solve_for(
     if between is None:
         build_in_parameters(circuit_of(formula - level), {symbol}, scope)
         root = solve(
-            *map(circuit_of, (formula, level)),
+            circuit_of(formula),
+            circuit_of(level),
             symbol,
             scope_of(formula) | scope_of(level),
             None,

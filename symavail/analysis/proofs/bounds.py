@@ -96,7 +96,8 @@ def _enclosed(error: Formula, ranges: Ranges) -> Range | None:
     """Bound by interval arithmetic, which cannot start at 0/0."""
     if all(low for low, _ in ranges.values()):
         with suppress(UndefinedError, PrecisionError):
-            return propagate_intervals(error, ranges, digits=_DIGITS)
+            ends = {x: (low, high) for x, (low, high) in ranges.items()}
+            return propagate_intervals(error, ends, digits=_DIGITS)
     return None
 
 

@@ -388,7 +388,8 @@ def monotonicity(
     root, scope = circuit_of(formula), scope_of(formula)
     domain, name = Domain([root], scope, assuming), _name_of(formula)
     slopes, notation = Slopes(domain), Notation(scope.symbols)
-    claims, proofs, found = {}, {}, {}
+    claims, proofs = {}, {}
+    found: dict[sympy.Symbol, dict[int, Numbers]] = {}
     for x in scope.symbols if parameters is None else scope.find(parameters):
         if x.is_integer:
             step = circuit_of(formula.subs({x: x + 1}) - formula)
@@ -417,7 +418,7 @@ def _operand(given: object) -> object:
     return as_formula(given) if hasattr(given, "availability") else given
 
 
-def _name_of(formula: Formula) -> Label:
+def _name_of(formula: Formula) -> sympy.Expr:
     subject = Subject.of(formula.name)
     letter = subject.letter if subject == Subject(formula.name) and subject.letter else "Y"
     return Label(letter, name_in_latex(letter))
