@@ -232,7 +232,7 @@ def _merge_equal(labels: NDArray[Any], fates: NDArray[Any], first: int) -> NDArr
     is_new[:1] = True
     np.not_equal(keys[1:], keys[:-1], out=is_new[1:])
     fates[columns] = is_new.cumsum(dtype=np.int32) + (first - 1)
-    return labels.take(columns[is_new], axis=1)
+    return np.asarray(labels.take(columns[is_new], axis=1))
 
 
 def _keys(labels: NDArray[Any], bits: int) -> NDArray[np.int64]:

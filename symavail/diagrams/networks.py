@@ -102,7 +102,7 @@ def network(
     )
     first, *others = dict.fromkeys(ends)
     own = [blocks.pop(node, None) for node in (first, *others)]
-    paths = Paths(listed, blocks, vote, bool(directed))
+    paths = Paths(listed, blocks, _vote, bool(directed))
     way = _connection(paths, [first, *others]) if others else None
     whole = paths.in_series(own[0], way, *own[1:])
     return from_block(Junction(VOTE, 1, (whole,), Appearance(mesh=mesh)))
@@ -162,8 +162,7 @@ def _terminals(
     return sorted(found) if isinstance(terminals, Set) else list(dict.fromkeys(found))
 
 
-def vote(needed: int, inputs: tuple[Block, ...]) -> Block:
-    """Make the block that is down when so many of some others are."""
+def _vote(needed: int, inputs: tuple[Block, ...]) -> Block:
     if not inputs:
         return ALWAYS_UP if needed else ALWAYS_DOWN
     return Junction(VOTE, needed, inputs)
@@ -180,7 +179,7 @@ def _connection(paths: Paths[Block], terminals: list[int]) -> Block:
         return _network_gate(links, nodes, terminals, paths.directed)
     # A node that joins two parts is a terminal of both, so it must be up.
     ways = [nodes.pop(v) for _, ends in parts for v in ends if v in nodes]
-    ways += [_connection(Paths(some, nodes, vote), ends) for some, ends in parts]
+    ways += [_connection(Paths(some, nodes, _vote), ends) for some, ends in parts]
     return paths.in_series(*ways)
 
 

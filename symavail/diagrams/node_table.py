@@ -199,7 +199,7 @@ class _FixedPoint(_Limbs):
         return mantissa << shift if shift >= 0 else mantissa >> min(-shift, mantissa.bit_length())
 
     def matrix(self, place: int) -> _Array:
-        return self._chances[place].take(self._shifts)
+        return np.asarray(self._chances[place].take(self._shifts))
 
     def result(self, products: int) -> arb:
         return arb(products, self._lost) * self._factor

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from symavail.diagrams.blocks import Block, Junction, Unit
 from symavail.diagrams.gates import NETWORK, NOT, VOTE, XOR
-from symavail.diagrams.networks import vote
 from symavail.diagrams.paths import as_gates
 from symavail.diagrams.pictures.parts import Counter, Part
 from symavail.drawing.labels import name_lines, text_block
@@ -61,7 +61,9 @@ class FaultTree:
         for inner in part.inputs():
             if inner and isinstance(block := inner.block, Junction) and block.kind == NETWORK:
                 if block not in self._networks:
-                    self._networks[block] = as_gates(block.argument, block.inputs, vote)
+                    self._networks[block] = as_gates(
+                        block.argument, block.inputs, partial(Junction, VOTE)
+                    )
                 inner = inner.inner(self._networks[block])
             yield inner
 
