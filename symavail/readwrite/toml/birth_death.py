@@ -16,7 +16,8 @@ from symavail.readwrite.toml.file import Parameters, Table, expect, require
 from symavail.readwrite.toml.output import Output
 
 MODEL = BirthDeath
-KEYS = ("state", "size", "birth", "death", "up_to")
+_EXAMPLES = {"size": "n", "birth": "(n - j)*lambda", "death": "j*mu", "up_to": "n - 1"}
+KEYS = ("state", *_EXAMPLES)
 
 
 def read(table: Table, parameters: Parameters, options: Options | None) -> BirthDeath:
@@ -25,15 +26,15 @@ def read(table: Table, parameters: Parameters, options: Options | None) -> Birth
     if state.name in parameters.table or state.name in parameters.declared:
         raise InputError(f"the state {state.name!r} cannot be a parameter, or be part of a size")
     values = {}
-    for key in KEYS[1:]:
-        given = require(table, key, f'{key} = "n"')
+    for key, example in _EXAMPLES.items():
+        given = require(table, key, f'{key} = "{example}"')
         with located(key):
             if isinstance(given, str) and state.name in re.findall(NAME, given):
                 values[key] = parse_rate(
                     given, lambda x: state if x == state.name else parameters.read(x)
                 )
             else:
-                values[key] = parameters.read(given, units.RATE if key in KEYS[2:4] else 0)
+                values[key] = parameters.read(given, units.RATE if key in ("birth", "death") else 0)
     with located("the rates"):
         in_one = [values[key].xreplace({state: 1}) for key in ("birth", "death")]
         parameters.check_units(in_one, units.RATE)
