@@ -147,6 +147,8 @@ def test_random_diagrams(seed):
 def test_the_library(name):
     model = load(name)
     for formula in model.mttf(), model.reliability(t):
+        if formula.name.startswith("estimated"):  # With general timers it has no formula.
+            continue
         short = formula.simplify()
         assert size(short) < 70
         if not short.expr.has(sympy.Integral):
