@@ -135,7 +135,8 @@ def _cycle(given: dict[str, Any]) -> Cycle:
         guard_expression(1 - sympy.S(full[x]), f"one minus the {x} of a periodic test")
         for x in CHANCES
     ]
-    return Tested(*nodes, ONE if "mu" in given else ZERO).cycle(complements)  # type: ignore[arg-type]
+    nodes.append(ONE if "mu" in given else ZERO)
+    return Tested(*nodes).cycle(complements)  # type: ignore[arg-type]
 
 
 def _short_model(name: str, given: dict[str, Any], has_no_rates: bool) -> tuple[Any, Any]:

@@ -99,7 +99,7 @@ class TestedChain:
         states = self._after_a_test
         steps = {i: {j: self._step(i, j) for j in states if j != i} for i in states}
         rows = {i: {j: x for j, x in row.items() if x is not ZERO} for i, row in steps.items()}
-        return LongRun(rows, {0: ONE}, "elimination", None).distribution()
+        return dict(LongRun(rows, {0: ONE}, "elimination", None).distribution())
 
     def _step(self, source: int, target: int) -> Node:
         before = {state: ONE for state, x in enumerate(self._tests) if x == target}
@@ -235,7 +235,7 @@ class _Course:
             column = flows * column * self._steps
         # Over two steps ‖Q·u‖ ≤ 1/4, so the rest of the series is below twice its first term.
         self._rest = 2 * max(x.abs_upper() for x in column.entries())
-        columns = []
+        columns: list[list[arb]] = []
         while len(columns) < 4 or factorial(len(columns)) * 4 ** len(columns) < 2**ctx.prec:
             columns.append(column.entries())
             column = flows * column / len(columns)
@@ -416,7 +416,7 @@ class _WithoutFailures:
 
     @cached_property
     def _sources(self) -> dict[int, list[tuple[int, sympy.Expr]]]:
-        sources = defaultdict(list)
+        sources: dict[int, list[tuple[int, sympy.Expr]]] = defaultdict(list)
         for i, row in enumerate(self._problem.generator.rows):
             for j, kind in row.items():
                 sources[j] += [(i, self._rates[kind])] * (self._rates[kind] != 0)

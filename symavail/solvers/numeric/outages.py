@@ -290,7 +290,8 @@ def _blocks(chain: Outages, entry: Callable[[arb], arb]) -> _Blocks:
         for place, state in enumerate(states):
             matrix[place, place] = -chain.exits[state]
     ends = arb_mat([[int(state in chain.ends)] for state in chain.down])
-    return _Blocks(uu, ud, du, dd, *(part([chain.start], side) for side in sides), ends)
+    start_up, start_down = (part([chain.start], side) for side in sides)
+    return _Blocks(uu, ud, du, dd, start_up, start_down, ends)
 
 
 def _identity(size: int) -> arb_mat:
