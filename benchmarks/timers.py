@@ -107,7 +107,8 @@ def short_form_row(name: str) -> list[str]:
     row, case = [name], MODELS[name]["cases"][1]
     for measure in ("availability", "mttf"):
         seconds, form = processor_time(lambda x=measure: timed_chain(name).measure(x).simplify())
-        value = sa.Formula(form.inline()).evaluate(case["parameters"], 25)
+        short = sa.Formula(form.inline())
+        value = short.evaluate({x: case["parameters"][x.name] for x in short.parameters}, 25)
         assert abs(value - sympy.Float(case["values"][measure], 30)) < 1e-14 * value, name
         size = sum(map(sympy.count_ops, [form.expr, *form.where.values()])) + len(form.where)
         given = MODELS[name]["closed_form"].get(measure)
