@@ -96,8 +96,8 @@ def net_row(name: str, has_peer: bool) -> list[str]:
     row = [name, f"{len(net.states):,}", str(value), f"{seconds:.2f}"]
     if has_peer:
         theirs, check = processor_time(lambda: dense_unavailability(net))
-        # Doubles give an absolute error.
-        assert abs(check - float(value)) < 1e-7 * float(value) + 1e-13, (name, check, value)
+        # Doubles give an absolute error, and the exponential of a long delay loses digits.
+        assert abs(check - float(value)) < 1e-6 * float(value) + 1e-13, (name, check, value)
         row += [f"{check:.10g}", f"{theirs:.2f}", f"{seconds / theirs:.2f}"]
     return row
 
