@@ -32,6 +32,7 @@ MODELS = [
     ("bridge", "availability", 0, None),
     ("data-centre-tier3", "availability", 2, None),
     ("e-commerce-parallel", "availability", 3, None),
+    ("data-centre-rack", "availability", 1, None),  # More cancels here than pairs of doubles hold.
     ("machine-repair", "mttf", 1, None),
     ("bridge", "reliability", 0, "time"),
     ("data-centre-rack", "unavailability", 1, "time"),
@@ -57,7 +58,8 @@ def row(name: str, formula: Any, symbol: Any, span: Range, plain: float, peer: A
         error = max(abs(ours / peer(mpmath.mpf(repr(x))) - 1) for x, ours in pairs)
     assert error < 3e-14, (name, error)
     cost = microseconds(function, points)
-    proven = microseconds(formula.lambdify(symbol, "mpmath"), points[some])
+    # More points than a chain remembers solutions for.
+    proven = microseconds(formula.lambdify(symbol, "mpmath"), points[:: len(points) // 20])
     return [name, cost, plain, cost / plain, proven / cost, float(error)]
 
 
@@ -102,6 +104,11 @@ def main() -> None:
         peer = sympy.lambdify(formula.parameters, formula.expr, "mpmath")
         cost = microseconds(formula.lambdify("x"), np.geomspace(*plain, POINTS))
         rows.append(row(text, formula, "x", cancelling, cost, peer))
+    formula = sa.library.load("bridge").availability()
+    fixed = formula.diff("lambda").subs({"mu": 1})
+    cost = microseconds(fixed.lambdify("lambda"), np.geomspace(1, 2, POINTS))
+    peer = sympy.lambdify(fixed.parameters, fixed.expr, "mpmath")
+    rows.append(row("bridge: ∂A/∂lambda", fixed, "lambda", (1e-8, 1e-4), cost, peer))
     ends = ["Ratio", "Times faster than balls", "Error"]
     print(
         tabulate(rows, ["Formula", "Cancelling, µs", "Not, µs", *ends], "github", ".2g"), end="\n\n"

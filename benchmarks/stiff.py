@@ -90,7 +90,7 @@ MODELS: dict[str, tuple[Any, Callable[[Any], Moves], Callable[[Any], bool], str]
     "coverage, small U": (START, coverage, lambda s: s[0] + s[1] >= 40, "U"),
     "coverage, sensitivity": (START, coverage, lambda s: s[0] + s[1] >= 20, "slope"),
     "load": (START, load, lambda s: s[0] >= 20, "U"),
-    "load, small U": (START, load, lambda s: s[0] >= 38, "U"),
+    "load, small U": (START, load, lambda s: s[0] >= 33, "U"),
     "load, R": (START, load, lambda s: s[0] + s[1] >= 66 + s[0] // 2 and s[1] > 55, "R"),
     "load, downtime": (START, load, lambda s: s[0] >= 20, "total"),
     "load, sensitivity": (START, load, lambda s: s[0] >= 20, "slope"),
@@ -147,12 +147,14 @@ def radau(name: str) -> Result:
 
     matrix = transposed(rates * np.where(is_scaled, LAMBDA, 1))
     if measure == "slope":
-        matrix = sparse.block_array([[matrix, None], [transposed(rates * is_scaled), matrix]])
-        reward = np.concatenate([0 * reward, reward])
+        matrix = sparse.block_array(
+            [[matrix, None], [transposed(rates * is_scaled * LAMBDA), matrix]]
+        )
+        reward = np.concatenate([0 * reward, reward / LAMBDA])
     matrix, start = sparse.csc_array(matrix), np.eye(1, matrix.shape[0])[0]
 
     def solve() -> float:
-        floor = 1e-26 if "small" in name else 1e-12
+        floor = {"coverage, small U": 1e-26, "load, small U": 1e-19}.get(name, 1e-12)
         steps = integrate.Radau(
             lambda _, y: matrix @ y, 0, start, HOURS, jac=matrix, rtol=1e-6, atol=floor
         )
