@@ -7,6 +7,7 @@ are small numbers it is written out as plain arithmetic instead, as a model of f
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -137,7 +138,9 @@ class indexed(BallFunction):
             if shown == body.form.expression or 3 * ball.rel_accuracy_bits() > 2 * ctx.prec:
                 return ball
         ball = body.run(_BALLS, values, by_ratios=True)
-        return ball if ball.is_finite() else body.run(_BALLS, values)
+        if not ball.is_finite():
+            ball = body.run(_BALLS, values)
+        return ball
 
     def exactly(self, arguments: Sequence[fmpq], charge: Charge | None) -> fmpq | None:
         """Return the exact value, if it is rational."""
@@ -343,7 +346,7 @@ def _ways(n: int, k: int) -> fmpz:
 def _orders(n: int) -> fmpz:
     if n < 0:
         raise ZeroDivisionError
-    return fmpz.fac_ui(n)
+    return fmpz(math.factorial(n))
 
 
 def _ways_in_a_ball(n: int, k: int) -> arb:
@@ -357,5 +360,8 @@ _RATIONALS = Arithmetic(
     fmpq, lambda n, k: fmpq(_ways(n, k)), lambda n: fmpq(_orders(n)), _rational_call
 )
 _CIRCUITS = Arithmetic(
-    constant, lambda n, k: constant(_ways(n, k)), lambda n: constant(_orders(n)), fill_constants
+    constant,
+    lambda n, k: constant(int(_ways(n, k))),
+    lambda n: constant(int(_orders(n))),
+    fill_constants,
 )

@@ -35,7 +35,7 @@ class OneMore(Sensitivity):
 
     step = "+1"
 
-    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+    def _asdict(self) -> dict[str, Any]:
         return super()._asdict() | {"step": self.step}
 
 

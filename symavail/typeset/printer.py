@@ -196,8 +196,8 @@ class _Ordered(InOrder, _Printer):
         # A sum of fractions is not squeezed under a bar.
         if sums := [x for x in below if isinstance(x, sympy.Sum) and sympy.denom(x.function) != 1]:
             signs = [x for x in above if isinstance(x, _SIGNS)]
-            top, bottom = ([x for x in y if x not in (*signs, *sums)] for y in (above, below))
-            texts = [self._quotient(top, bottom, False, False)] if top or bottom else []
+            above, below = ([x for x in y if x not in (*signs, *sums)] for y in (above, below))
+            texts = [self._quotient(above, below, False, False)] if above or below else []
             texts += [f"{self.bracket(self._print(x))}^{{-1}}" for x in sums]
             return " ".join(texts + [self._factors(signs, False, is_last)] * bool(signs))
         # Long brackets and sum signs stand beside a short fraction, not on top of it.
