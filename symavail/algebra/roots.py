@@ -36,6 +36,10 @@ class RootSum(sympy.RootSum):  # type: ignore[misc]
         """Rebuild the sum, as ``subs`` does. SymPy cannot factor floats, so they become exact."""
         return super().__new__(cls, _exact(polynomial), _exact(function), *others, **options)
 
+    def _hashable_content(self) -> tuple[Any, ...]:
+        """SymPy cannot sort polynomials whose coefficients are expressions, so list those."""
+        return sympy.Tuple(*self.poly.all_coeffs(), sympify=False), self.fun
+
     def _eval_subs(self, old: sympy.Expr, new: sympy.Expr) -> sympy.Expr | None:
         """Put in a float's decimal value, so that the coefficients are not rounded."""
         return substitute_once(self, old, _exact(new)) if new.has(sympy.Float) else None

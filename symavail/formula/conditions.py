@@ -117,6 +117,12 @@ def sides(expression: sympy.Expr, domain: Domain) -> tuple[sympy.Expr, sympy.Exp
     terms = sympy.Add.make_args(expression)
     negative = [x for x in terms if x.could_extract_minus_sign()]
     plain = sympy.Add(*set(terms).difference(negative)), -sympy.Add(*negative)
+    if all(isinstance(x, sympy.exp) for x in plain):
+        gap = plain[0].exp - plain[1].exp
+        with suppress(ExpansionError, ZeroDivisionError):
+            sign, odd, even, poles = deciding_factors(lambda prover, _: prover.read(gap), domain)
+            if len(odd) == 1 and not even and not poles:
+                return sides(sign * odd[0], domain)
     options = [plain]
     if len(terms) <= _TERMS_TO_REARRANGE:
         with suppress(ExpansionError, ZeroDivisionError):
@@ -127,9 +133,9 @@ def sides(expression: sympy.Expr, domain: Domain) -> tuple[sympy.Expr, sympy.Exp
 
     def length(pair: tuple[sympy.Expr, sympy.Expr]) -> float:
         """Count operations. A side that is one parameter, or one number, is worth some more."""
-        is_solved = any(x.is_Symbol or (x.is_number and x != 0) for x in pair)
+        bonus = max(2.5 if x.is_Symbol else 1.5 if x.is_number and x != 0 else 0 for x in pair)
         hidden = sum(x.count(sympy.exp) for x in pair)
-        return float(sum(map(sympy.count_ops, pair)) + 2 * hidden - 2.5 * is_solved)
+        return float(sum(map(sympy.count_ops, pair)) + 2 * hidden - bonus)
 
     return min(options, key=length)
 

@@ -166,6 +166,9 @@ def blocks_of(parts: Sequence[Part], layout: Layout, width: float | str) -> list
             line.append(Math(f"{left} {_SIGNS.get(part.rel_op, part.rel_op)} {right}"))
         else:
             sign = _SIGNS.get(part.rel_op, part.rel_op)
-            blocks += [Prose(*line, ragged=True), *layout.display([part.args], sign=sign)]
+            # Only a right side can be broken into lines.
+            is_turned = sign == "=" and layout.width_of(part.lhs) > layout.width_of(part.rhs)
+            sides = part.args[::-1] if is_turned else part.args
+            blocks += [Prose(*line, ragged=True), *layout.display([sides], sign=sign)]
             line = []
     return [*blocks, Prose(*line, ragged=True)] if any(line) else blocks

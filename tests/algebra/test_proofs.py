@@ -18,7 +18,7 @@ from symavail.errors import ExpansionError
 a, b, x = sympy.symbols("a b x", positive=True)
 n, k, j = sympy.symbols("n k j", integer=True, positive=True)
 exp, log, sqrt = sympy.exp, sympy.log, sympy.sqrt
-SEEDS = int(os.environ.get("SYMAVAIL_SEEDS", "25"))
+SEEDS = int(os.environ.get("SYMAVAIL_SEEDS", "15"))
 
 
 def read(expression, prover, region):

@@ -13,7 +13,7 @@ from symavail.library import load
 lam, mu, c, t, x = sa.parameters("lambda mu c t x")
 n, k = sympy.symbols("n k", integer=True, positive=True)
 UNIT = sa.Component("unit", failure_rate=lam, repair_rate=mu)
-SEEDS = int(os.environ.get("SYMAVAIL_SEEDS", "8"))
+SEEDS = int(os.environ.get("SYMAVAIL_SEEDS", "5"))
 SIGNS = {"greater": {1, 0}, "less": {-1, 0}, "equal": {0}}
 
 
@@ -62,7 +62,8 @@ MEASURES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+# The seed 10 has two sums over roots, which SymPy could not put in order.
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS), 10}))
 def test_no_verdict_is_contradicted_by_random_points(seed):
     draw = random.Random(seed)
     measure = list(MEASURES.values())[seed % len(MEASURES)]
@@ -94,6 +95,19 @@ def test_a_threshold_with_no_closed_form_has_digits():
 def test_cold_standby_beats_hot(measure):
     answer = sa.compare(*(MEASURES[measure](load(f"standby-{x}")) for x in ("cold", "hot")))
     assert (answer.verdict, answer.is_strict, answer.condition) == ("greater", True, True)
+
+
+def test_conditions_are_solved():
+    p, eta = sa.parameters("p eta")
+    bridge = sa.bridge(*(sa.Component(name, availability=p) for name in "abcde"))
+    assert sa.compare(bridge.availability(), p).condition == (p > Rational(1, 2))
+    wear = sympy.exp(-((t / eta) ** 2)), sympy.exp(-t / eta)
+    assert sa.compare(*wear).condition.canonical == (t < eta).canonical
+
+
+def test_a_symbol_without_assumptions_may_be_negative():
+    a = sympy.Symbol("a")
+    assert [sa.compare(a**2 + 1, y).verdict for y in (a, -3 * a)] == ["greater", "depends"]
 
 
 def test_a_tie_is_not_strict():

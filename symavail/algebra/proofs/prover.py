@@ -223,10 +223,10 @@ class Prover(Tower):
     def _sign_in_free_generators(self, polynomial: fmpz_mpoly) -> Sign:
         """Find the sign of a polynomial for all positive values of its generators."""
         used = [k for k in self.used(polynomial) if self.generators[k].free_symbols]
-        if any(
-            self.generators[k].is_Symbol and not self.generators[k].is_nonnegative for k in used
-        ):
-            return None
+        for k in used:
+            if self.generators[k].is_Symbol and not self.generators[k].is_nonnegative:
+                self.obstacles.append(self.field.generator(k))
+                return None
         if sign := self._sign_of_coefficients(polynomial):
             return sign
         if len(self.used(polynomial)) == len(used) == 1:

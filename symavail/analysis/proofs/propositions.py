@@ -190,9 +190,13 @@ class Comparison(Statement):
             head: list[Part] = ["Proposition. Each of ", claim(">"), " and ", claim("<")]
             return [[*head, " holds for some values."], ["Proof. ", *points]]
         head = ["Proposition. ", claim(">"), " if and only if ", self.condition, *self._threshold()]
-        reason = [*self._written(), "Its other factors keep their signs. "]
-        if not self._written():
-            reason = ["The other factors of ", self._claim.name, " keep their signs. "]
+        written = self._written()
+        reason = [
+            *written,
+            "The condition comes from the factors of ",
+            "this" if written else self._claim.name,
+        ]
+        reason.append(" that can change sign. ")
         return [[*head, ",", *where, "."], ["Proof. ", *reason, *points]]
 
     def _written(self) -> list[Part]:
