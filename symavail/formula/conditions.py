@@ -133,9 +133,12 @@ def sides(expression: sympy.Expr, domain: Domain) -> tuple[sympy.Expr, sympy.Exp
 
     def length(pair: tuple[sympy.Expr, sympy.Expr]) -> float:
         """Count operations. A side that is one parameter, or one number, is worth some more."""
-        bonus = max(2.5 if x.is_Symbol else 1.5 if x.is_number and x != 0 else 0 for x in pair)
+        is_solved = any(
+            x.is_Symbol or (x.is_number and x != 0 and other.as_coeff_Mul()[0] == 1)
+            for x, other in (pair, pair[::-1])
+        )
         hidden = sum(x.count(sympy.exp) for x in pair)
-        return float(sum(map(sympy.count_ops, pair)) + 2 * hidden - bonus)
+        return float(sum(map(sympy.count_ops, pair)) + 2 * hidden - 2.5 * is_solved)
 
     return min(options, key=length)
 
