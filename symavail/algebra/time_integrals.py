@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any, Final
 
 import sympy
@@ -138,7 +137,9 @@ class time_integral(BallFunction):
         return enclose_integral(power, int(logs.mid().fmpz()), factors_in(rest)).real
 
 
-def enclose_integral(power: arb, logs: int, factors: Sequence[Factor], s: acb | int = 0) -> acb:
+def enclose_integral(
+    power: arb, logs: int, factors: Sequence[Factor], s: acb | arb | int = 0
+) -> acb:
     """Enclose the integral, with the further factor exp(−st) for a complex s."""
     if powers := [(x, y) for kind, x, y in factors if kind == POWER]:
         others = [factor for factor in factors if factor[0] != POWER]
@@ -227,7 +228,7 @@ def _by_quadrature(growth: arb, logs: int, factors: Sequence[Factor], s: acb) ->
     spans = zip([ends[0], peak], [peak, ends[1]], strict=True)
     parts = (integral(value, acb(a), acb(b), rel_tol=share, abs_tol=error) for a, b in spans)
     rest = arb(0, 2 * error)
-    return reduce(acb.__add__, parts) + acb(rest, 0 if s.imag == 0 else rest)
+    return sum(parts, acb(rest, 0 if s.imag == 0 else rest))
 
 
 def _peak(rise: Callable[[arb], arb], end: arb | None) -> arb | None:

@@ -75,7 +75,7 @@ class mean_over_time(BallFunction):
         growth = sum(
             norm**d * _size(power + order + d, logs, rest) for d in range(generator.derivatives + 1)
         )
-        return value.real + arb(0, (left * growth).upper())
+        return value.real + arb(0, arb(left * growth).upper())
 
 
 def _integral(power: arb, logs: int, factors: Sequence[Factor], x: acb, order: int) -> acb:
@@ -135,7 +135,8 @@ def _divided_differences(nodes: Sequence[acb], function: Any) -> list[acb]:
     distinct: list[acb] = []
     for node in nodes:
         distinct += [] if any(node == x for x in distinct) else [node]
-    counts, known = [0] * len(distinct), {}
+    counts = [0] * len(distinct)
+    known: dict[tuple[int, ...], acb] = {}
 
     def difference(counts: tuple[int, ...]) -> acb:
         if counts not in known:

@@ -15,14 +15,14 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb, ctx, fmpq
 from scipy.sparse import csr_array, diags_array, hstack
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from symavail.algebra.doubles import Array
 from symavail.algebra.time_integrals import DECAY, POWER, STEP, enclose_integral, factors_in
 from symavail.errors import LimitError
-from symavail.solvers.numeric.problem import Form, slope_of, value_of
+from symavail.solvers.numeric.problem import UNIT, Form, slope_of, value_of
 from symavail.timers.power_series import Balls, Pattern, balls, norm, power_of_two, power_series
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class _Group:
         if not self.endings:
             return inputs[None] / self.exits
         weights, tails = series or (self.weights, self._tails)
-        left = sum(tails[timer is None][0] * norm(x) for timer, x in inputs.items())
+        left = sum((tails[k is None][0] * norm(x) for k, x in inputs.items()), arb(0))
         terms = [(weights[timer], x) for timer, x in inputs.items()]
         return power_series(*self._step, terms, arb(1), tolerance) + arb(0, left.upper())
 
@@ -127,7 +127,7 @@ class _Group:
         size, slopes = len(self.states), self.numbers(slot)
         growth = 2 * norm(self.exits_at(np.abs(slopes))) / self.rate
         tails = [(self._tails[timer is None], norm(x)) for timer, x in inputs.items()]
-        left = sum(growth * further * most for (_, further), most in tails)
+        left = sum((growth * further * most for (_, further), most in tails), arb(0))
         # The power series of [[U, U′], [0, U]] has the derivative of that of U at its upper right.
         terms = [(self.weights[k], np.concatenate([0 * x, x])) for k, x in inputs.items()]
         scale, bound = power_of_two(growth), arb(1 + len(self.weights[None]))
@@ -141,7 +141,7 @@ class _Group:
 
     def _change_of(self, ending: Ending, slot: int, inputs: _Earned) -> Balls:
         """Differentiate by the weight and the delay of one ending, which have its own series."""
-        alone = self._weights([ending._replace(weight=((-1, 1),))], len(self.weights[None]))
+        alone = self._weights([ending._replace(weight=((UNIT, fmpq(1)),))], len(self.weights[None]))
         stays, fires = inputs[None], inputs[ending.timer]
         weight, by_weight = (_number(ending.weight, self._slots, x) for x in (None, slot))
         by_delay = _number(ending.delay or (), self._slots, slot)
@@ -188,7 +188,9 @@ class _Group:
         For those two, also bound the sums over the k that are left out, of 1 and of k times them.
         """
         weights: dict[int | None, list[arb]] = {None: [], **{x.timer: [] for x in endings}}
-        mass, mean, square = (sum(self._moment(x, n, arb(0)) for x in endings) for n in range(3))
+        mass, mean, square = (
+            sum((self._moment(x, n, arb(0)) for x in endings), arb(0)) for n in range(3)
+        )
         rest, scale, small = mass, arb(1), arb(2) ** (10 - ctx.prec)
         for k in range(most):
             for timer in filter(lambda x: x is not None, weights):
@@ -330,8 +332,8 @@ class _Equation:
             own = diags_array(group.exits.astype(float) + rate) - group.inner.doubles(group.values)
             self._stays += spread @ own @ spread.T
             onward += spread @ group.doubles[None]
-            for x in group.endings and set(group.doubles) - {None}:
-                onward += spread @ group.doubles[x] * (rate * sum(group._rough[x]))
+            for timer in dict.fromkeys(x.timer for x in group.endings):
+                onward += spread @ group.doubles[timer] * (rate * sum(group._rough[timer]))
         matrix = (self._stays - onward).tocsc()
 
         def factorised(root: int) -> Any:
@@ -356,7 +358,7 @@ class _Equation:
             gain, bias[self._root] = bias[self._root], 0
             return np.asarray((bias - self._rough_step(bias, {})) / times + gain)
 
-        operator = LinearOperator((self._size, self._size), product, dtype=float)  # type: ignore[call-overload]
+        operator = LinearOperator((self._size, self._size), product, dtype=float)
         found, _ = gmres(operator, residual / times, rtol=1e-13, restart=_RESTART, maxiter=1)
         return solved(found)
 
