@@ -23,7 +23,8 @@ import symavail as sa
 
 SCRAM = ["scram", "--bdd", "--probability", "true", "--limit-order", "1"]
 SLOW = 0.2  # Below so many seconds, SCRAM's time is mostly that of starting.
-PUBLISHED = {"das9701": 7.44694e-2}  # by the Aralia data set, for when SCRAM does not finish
+# For when SCRAM does not finish: the Aralia data set's value, or its own before the shuffle.
+known = {"das9701": 7.44694e-2}
 HEADERS = ["Tree", "Events", "symavail", "SCRAM", "Ratio", "Importances", "MB"]
 
 
@@ -80,7 +81,7 @@ def compare(title: str, trees: list[Path], timeout: float, repeats: int) -> None
         ratio, rest = "", ["", ""]
         if "value" in ours:
             rest = [f"{ours['importances']:.3g}", f"{ours['megabytes']:.0f}"]
-            expected = theirs.get("value", PUBLISHED.get(tree.stem))
+            expected = known[tree.stem] = theirs.get("value", known.get(tree.stem))
             if expected is None:
                 rest[-1] += ", value unchecked"
             elif not math.isclose(ours["value"], expected, rel_tol=1e-5):

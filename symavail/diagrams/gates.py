@@ -33,7 +33,7 @@ class Gate(NamedTuple):
 def is_down(gate: Gate, inputs_down: int) -> bool:
     """Apply a vote, a not or an xor to the number of them that are down."""
     if gate.kind == VOTE:
-        return inputs_down >= gate.argument
+        return bool(inputs_down >= gate.argument)
     return inputs_down % 2 == (gate.kind == XOR)
 
 
