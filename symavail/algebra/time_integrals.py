@@ -228,7 +228,8 @@ def _by_quadrature(growth: arb, logs: int, factors: Sequence[Factor], s: acb) ->
     spans = zip([ends[0], peak], [peak, ends[1]], strict=True)
     parts = (integral(value, acb(a), acb(b), rel_tol=share, abs_tol=error) for a, b in spans)
     rest = arb(0, 2 * error)
-    return sum(parts, acb(rest, 0 if s.imag == 0 else rest))
+    whole: acb = sum(parts, acb(rest, 0 if s.imag == 0 else rest))
+    return whole
 
 
 def _peak(rise: Callable[[arb], arb], end: arb | None) -> arb | None:

@@ -66,16 +66,16 @@ class mean_over_time(BallFunction):
         for node, weight in zip(nodes, weights, strict=True):
             value += weight * (row * column)[0, 0]
             column = matrix * column - node * column
-        left = max(abs(x).upper() for x in column.entries()) * sum(map(abs, start.values()))
+        left = max(abs(x).upper() for x in column.entries()) * sum(map(abs, start.values()), arb(0))
         for node in nodes:
             left /= 1 if node == 0 else -node.real
         # One node need not be integrated over, and exp(Qt) of d derivatives grows as (‖Q‖·t)ᵈ.
         order = shift + sum(node == 0 for node in nodes)
-        norm = max(sum(map(abs, line)).upper() for line in matrix.tolist())
+        norm = max(sum(map(abs, line), arb(0)).upper() for line in matrix.tolist())
         growth = sum(
             norm**d * _size(power + order + d, logs, rest) for d in range(generator.derivatives + 1)
         )
-        return value.real + arb(0, arb(left * growth).upper())
+        return value.real + arb(0, (left * growth).upper())
 
 
 def _integral(power: arb, logs: int, factors: Sequence[Factor], x: acb, order: int) -> acb:
