@@ -15,7 +15,8 @@ PAIR = sa.MarkovChain(
     up=[2, 1],
     defaults={"lambda": 0.001, "mu": 0.25},
 )
-SMALL = [x for x in sa.library.models() if x != "server-farm" and "tier" not in x]
+WITHOUT_A_SMALL_CHAIN = ("server-farm", "age-replacement", "raid5-rebuild", "rejuvenation", "ups")
+SMALL = [x for x in sa.library.models() if x not in WITHOUT_A_SMALL_CHAIN and "tier" not in x]
 
 
 @pytest.fixture(autouse=True)
