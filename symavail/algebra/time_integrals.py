@@ -199,7 +199,7 @@ def _by_quadrature(growth: arb, logs: int, factors: Sequence[Factor], s: acb) ->
             elif kind == GAMMA_TAIL:
                 t = x * u.exp()
                 result *= t.gamma_upper(y, regularized=1) if t.real > 0 else unknown
-        return result * u**logs if logs else result
+        return acb(result * u**logs if logs else result)
 
     def tail(u: arb, side: int) -> arb:
         """Bound what lies beyond u, where |v|ᵐ ≤ rᵐ·exp(m·|v − u|/r) for r = max(|u|, 1)."""
