@@ -40,6 +40,7 @@ from .diagrams.diagram import Diagram as Diagram
 from .diagrams.minimal_sets import MinimalSets as MinimalSets
 from .diagrams.networks import bridge as bridge
 from .diagrams.networks import network as network
+from .diagrams.safety.model import SafetyGroup as SafetyGroup
 from .diagrams.standby import standby as standby
 from .distributions import Deterministic as Deterministic
 from .distributions import Distribution as Distribution

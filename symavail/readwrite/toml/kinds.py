@@ -22,6 +22,7 @@ SECTIONS = {
     "net": "net",
     "server-farm": "farm",
     "repair-shop": "shop",
+    "safety-group": "safety",
     "birth-death": "birth_death",
 }
 
