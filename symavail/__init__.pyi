@@ -7,10 +7,13 @@ from .analysis.optimisation.designs import cheapest as cheapest
 from .analysis.optimisation.designs import pareto_front as pareto_front
 from .analysis.optimisation.designs import smallest as smallest
 from .analysis.optimisation.knee import repairer_knee as repairer_knee
+from .analysis.optimisation.optimum import optimum as optimum
 from .analysis.optimisation.targets import UnreachableError as UnreachableError
 from .analysis.optimisation.thresholds import solve_for as solve_for
 from .analysis.plots.surfaces import plot_surface as plot_surface
 from .analysis.plots.tornadoes import plot_tornado as plot_tornado
+from .analysis.proofs.propositions import compare as compare
+from .analysis.proofs.propositions import monotonicity as monotonicity
 from .analysis.ranking import Ranking as Ranking
 from .analysis.ranking import rank as rank
 from .analysis.service_levels import plot_downtime as plot_downtime
