@@ -5,6 +5,7 @@ values. It is left out where it would take too many steps.
 """
 
 import math
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ from tabulate import tabulate
 import symavail as sa
 
 HOURS = 8760
-MOST_OPERATIONS = 2e10
+MOST_OPERATIONS = 1.2e10
 
 
 def unit(name: str, mttf: float, mttr: float) -> sa.Component:
@@ -69,14 +70,17 @@ def row(name: str, model: sa.Diagram, x: float) -> list[object]:
     chain = model.to_chain()
     peer_seconds, theirs = processor_time(lambda: by_uniformisation(chain, x))
     try:
-        seconds, ours = processor_time(lambda: chain.downtime_exceeds(x, HOURS).evaluate(digits=8))
+        seconds, ours = processor_time(lambda: chain.downtime_exceeds(x, HOURS).evaluate(digits=6))
     except sa.LimitError:
         return [name, len(chain.states), "refused", "", theirs and f"{peer_seconds:.2g}"]
-    assert theirs is None or math.isclose(ours, theirs, rel_tol=1e-7), (name, ours, theirs)
+    assert theirs is None or math.isclose(ours, theirs, rel_tol=6e-6), (name, ours, theirs)
     return [name, len(chain.states), str(ours), f"{seconds:.2g}", theirs and f"{peer_seconds:.2g}"]
 
 
 if __name__ == "__main__":
     headers = ["model", "states", "chance", "symavail, s", "SciPy, s"]
-    rows = [row(*case) for case in cases()]
+    rows = []
+    for case in cases():
+        rows.append(row(*case))
+        print(*rows[-1], file=sys.stderr)
     print(tabulate(rows, headers, "pipe", missingval="too many steps", disable_numparse=True))

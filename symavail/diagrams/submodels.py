@@ -87,7 +87,10 @@ class FromModel(Behaviour):
 
     def timed(self, time: Node, repair: bool, is_total: bool = False) -> Behaviour:
         """Refuse a rate that holds the time. A test interval may be the time of a measure."""
-        if not self._cycle:
+        cycle = None
+        with suppress(InputError):  # It may have no long run.
+            cycle = self._cycle
+        if cycle is None:
             return super().timed(time, repair, is_total)
         self._measure("unavailability", time)  # The model refuses for itself.
         return self
@@ -113,10 +116,8 @@ class FromModel(Behaviour):
 
     @cached_property
     def _cycle(self) -> Cycle | None:
-        # Only a steady state needs it, and whoever asks for that is told why there is none.
-        with suppress(InputError):
+        with located(repr(self.name)):
             return self.model._cycle() if isinstance(self.model, Periodic) else None
-        return None
 
     @cached_property
     def _has_own_life(self) -> bool:

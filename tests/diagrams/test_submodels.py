@@ -57,3 +57,10 @@ def test_a_kind_without_a_chain_gives_its_own_life():
     assert sa.series(block, sa.Component("wire", mttf=1)).mttf().exact() == sympy.Rational(8, 9)
     with pytest.raises(sa.InputError, match="has no to_chain"):
         block.unavailability(2)
+
+
+def test_tested_copies_of_any_number_are_not_taken_for_settled():
+    valve = sa.Component("valve", failure_rate=1, test_interval=1)
+    block = sa.Component("valves", model=sa.parallel(valve.copies("n")))
+    with pytest.raises(sa.InputError, match="needs a number for n"):
+        sa.parallel(block, valve).unavailability().evaluate({"n": 2})
