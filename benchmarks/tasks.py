@@ -27,13 +27,6 @@ up = ["a"]
 transitions = [["a", "b", "w1*(1 + w2)"], ["b", "c", "2*w2"], ["c", "a", "w1"]]
 parameters = { w1 = 1, w2 = 3 }
 """
-WARM_UP_TREE = """
-<opsa-mef><define-fault-tree name="w"><define-gate name="w">
-<xor><event name="w1"/><or><event name="w1"/><event name="w2"/></or></xor></define-gate>
-<define-basic-event name="w1"><float value="0.5"/></define-basic-event>
-<define-basic-event name="w2"><float value="0.5"/></define-basic-event>
-</define-fault-tree></opsa-mef>
-"""
 
 Result = dict[str, Any]
 
@@ -173,17 +166,6 @@ def arrays(path: Path) -> Result:
     }
 
 
-def top_event(path: Path) -> Result:
-    """Go from an Open-PSA file to 15 proven digits of the top event's probability."""
-    seconds, value = timed(lambda: sa.load(path).unavailability().evaluate(digits=15))
-    return {"seconds": seconds, "value": float(value)}
-
-
-def importances(path: Path) -> Result:
-    """Go from an Open-PSA file to 15 proven digits of every importance of every event."""
-    return {"seconds": timed(lambda: sa.rank_components(sa.load(path), digits=15))[0]}
-
-
 def table_iv(one_model: Path) -> Result:
     """Compute Table IV of the data-centre paper from the files, with exact MTTFs."""
 
@@ -205,8 +187,6 @@ TASKS: dict[str, Callable[[Path], Result]] = {
     "storm-default": partial(storm_formula, eliminate=False),
     "storm-elimination": partial(storm_formula, eliminate=True),
     "arrays": arrays,
-    "top-event": top_event,
-    "importances": importances,
     "table-iv": table_iv,
 }
 
@@ -214,9 +194,7 @@ if __name__ == "__main__":
     sys.set_int_max_str_digits(0)
     task = TASKS[sys.argv[1]]
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "warm-up").write_text(
-            WARM_UP_TREE if sys.argv[2].endswith(".xml") else WARM_UP
-        )
+        Path(scratch, "warm-up").write_text(WARM_UP)
         task(Path(scratch, "warm-up"))
     try:
         outcome = task(Path(sys.argv[2]))
