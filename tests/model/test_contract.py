@@ -75,18 +75,26 @@ def birth_death():
     return sa.BirthDeath("j", 2, birth="(2 - j)*lam", death="mu", up_to=1, **STATED)
 
 
+def group():
+    """Diagnostics find every failure, so it is the diagram."""
+    channel = {"failure_rate": "lam", "coverage": 1, "mttr": "1/mu", "test_interval": 24}
+    return sa.SafetyGroup("1oo2", **channel, **STATED)
+
+
 def toy():
     return Pair(**STATED)
 
 
 def expected(model):
-    """Return U and the failure frequency. A diagram has a repairer for each unit."""
-    if isinstance(model, sa.Diagram):
+    """Return U and the failure frequency. A diagram and a group have a repairer for each unit."""
+    if isinstance(model, sa.Diagram | sa.SafetyGroup):
         return (down := (LAM / (LAM + MU)) ** 2), 2 * MU * down
     return (down := 2 * LAM**2 / (MU**2 + 2 * LAM * MU + 2 * LAM**2)), MU * down
 
 
-@pytest.fixture(params=[chain, net, timed, diagram, farm, shop, birth_death, toy], scope="module")
+@pytest.fixture(
+    params=[chain, net, timed, diagram, farm, shop, birth_death, group, toy], scope="module"
+)
 def model(request):
     return request.param()
 
@@ -100,7 +108,7 @@ def test_the_common_measures(model):
         for formula in (model.measure(name), getattr(model, name)()):
             assert float(formula.evaluate(digits=17)) == pytest.approx(float(value), rel=1e-15)
     assert model.downtime_cost(100, 7).exact() == 100 * down + 7 * frequency
-    leading = (LAM / MU) ** 2 * (1 if isinstance(model, sa.Diagram) else 2)
+    leading = (LAM / MU) ** 2 * (1 if isinstance(model, sa.Diagram | sa.SafetyGroup) else 2)
     values = {"lam": LAM, "mu": MU}
     if not isinstance(model, sa.ServerFarm):  # Its queue's rates would be small too.
         assert model.leading_term().exact(values) == leading
@@ -109,7 +117,8 @@ def test_the_common_measures(model):
 
 def test_every_listed_measure_is_a_formula(model):
     for name, row in model.measures().items():
-        if ":" not in name and name != "mean_time_to_absorption":  # None of these is absorbed.
+        # None of these is absorbed, has hidden failures, or reaches a SIL at these values.
+        if ":" not in name and name != "mean_time_to_absorption" and name[:3] not in ("pfh", "sil"):
             formula = model.measure(name, 5 if row.time == "required" else None)
             assert formula.evaluate(dict.fromkeys(formula.parameters, 1)) > 0
     with pytest.raises(sa.InputError, match="did you mean 'availability'"):
@@ -148,7 +157,7 @@ def test_nesting(model):
 
 
 def test_all_kinds_in_one_diagram():
-    parts = [make() for make in (chain, net, diagram, farm, shop, toy)]
+    parts = [make() for make in (chain, net, diagram, farm, shop, group, toy)]
     assert sa.series(parts).availability().exact() == sympy.prod(1 - expected(x)[0] for x in parts)
 
 
@@ -160,7 +169,7 @@ def test_a_block_in_time_is_its_chain(make):
         assert float(block.measure(name, 5)) == pytest.approx(float(chain().measure(name, 5)))
 
 
-@pytest.mark.parametrize("make", [chain, net, diagram, farm, shop, birth_death])
+@pytest.mark.parametrize("make", [chain, net, diagram, farm, shop, birth_death, group])
 def test_saving_gives_the_same_kind_back(make, tmp_path, capsys):
     model, path = make(), tmp_path / "model.toml"
     sa.save(model, path)
