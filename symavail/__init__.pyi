@@ -40,6 +40,12 @@ from .diagrams.combinators import xor_gate as xor_gate
 from .diagrams.common_cause import common_cause as common_cause
 from .diagrams.diagram import Component as Component
 from .diagrams.diagram import Diagram as Diagram
+from .diagrams.dynamic_gates import pand_gate as pand_gate
+from .diagrams.dynamic_gates import por_gate as por_gate
+from .diagrams.dynamic_gates import spare_gate as spare_gate
+from .diagrams.dynamic_gates import with_dependency as with_dependency
+from .diagrams.dynamic_gates import with_exclusion as with_exclusion
+from .diagrams.dynamic_gates import with_sequence as with_sequence
 from .diagrams.minimal_sets import MinimalSets as MinimalSets
 from .diagrams.networks import bridge as bridge
 from .diagrams.networks import network as network

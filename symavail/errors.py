@@ -82,6 +82,10 @@ class MissingValueError(InputError):
     """A parameter has neither a value nor a default."""
 
 
+class OpenOrderError(InputError):
+    """The order of simultaneous failures is open, and changes what follows."""
+
+
 class UnknownKeyError(InputError, KeyError):
     """A look-up by name failed; mappings need this to be a ``KeyError`` too."""
 

@@ -71,6 +71,7 @@ class Behaviour(ABC):
     # Whether its chance of being down may jump up, or down, at fixed instants.
     rises: bool = False
     falls: bool = False
+    dormancy: Node = ONE  # the factor on its failure rates while it waits under a spare gate
     origin: Any = None  # how it was described, for saving
     members: Sequence[object] = ()  # the copies that a group holds, and no other part may
 
@@ -532,6 +533,7 @@ class Renamed(Behaviour):
         self._variables = {old: variable(new) for old, new in self._names.items()}
         self.scope = scope.renamed(self._names)
         self.rises, self.falls = original.rises, original.falls
+        [self.dormancy] = substitute([original.dormancy], self._variables)
 
     def long_run(self) -> Pair:
         """Return the steady-state chances."""

@@ -142,6 +142,11 @@ class Flattened:
                 context.numbers[_key(block)] = self._add(block, context, inputs)
         self.structure = Structure(self._gates)
 
+    @property
+    def gates(self) -> list[Gate]:
+        """The gates as they were given, from the bottom up."""
+        return self._gates
+
     @cached_property
     def scope(self) -> Scope:
         """The parameters of all the units."""

@@ -40,6 +40,15 @@ def _members(group: str, parts: Iterable[Any]) -> list[Block | Copies]:
     return members
 
 
+def blocks_of(group: str, parts: Iterable[Any]) -> tuple[Block, ...]:
+    """List the inputs of a gate that needs to know their number."""
+    members = _members(group, parts)
+    blocks = tuple(x for x in members if not isinstance(x, Copies))
+    if len(blocks) < len(members):
+        raise InputError(f"{group} needs a number of copies, not a symbol")
+    return blocks
+
+
 def _all_or_any(group: str, parts: Iterable[Any], needs_all: bool, look: Appearance) -> Diagram:
     """Join blocks in series, or in parallel. So are the copies of a symbolic number among them."""
     members = _members(group, parts)
@@ -232,11 +241,7 @@ def xor_gate(*events: Parts) -> Diagram:
     >>> sa.xor_gate(sa.Component("leak", unavailability="q").copies(2)).unavailability()
     2*q*(1 - q)
     """
-    members = _members("an xor gate", events)
-    blocks = tuple(x for x in members if not isinstance(x, Copies))
-    if len(blocks) < len(members):
-        raise InputError("an xor gate needs a number of copies, not a symbol")
-    return from_block(Junction(XOR, 0, blocks, _EVENT))
+    return from_block(Junction(XOR, 0, blocks_of("an xor gate", events), _EVENT))
 
 
 def house_event(occurs: bool) -> Diagram:

@@ -15,7 +15,7 @@ from symavail.distributions.base import as_distribution
 from symavail.errors import InputError, located, shorten
 from symavail.expressions.symbols import Namespace
 from symavail.formula import quantities, units
-from symavail.formula.formula import Formula, circuit_of, from_circuit, read_time, scope_of
+from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, read_time, scope_of
 from symavail.formula.hazards import cumulative_hazard
 from symavail.formula.values import Values
 from symavail.model.base import Model
@@ -32,6 +32,7 @@ def component_behaviour(
     defaults: Values | None,
     time_unit: str | None,
     tests: tuple[object, object, object] = (None, None, None),
+    dormancy: object = None,
 ) -> Behaviour:
     """Make the behaviour of a component, which exactly one of `ways` must describe."""
     if not isinstance(name, str) or not name:
@@ -90,6 +91,11 @@ def component_behaviour(
         behaviour = Renewed(name, life, rates[1], times[1])
         if tests[0] is not None:
             behaviour = ProofTested(behaviour, times[2], times[3], tests[2])
+    if dormancy is not None:
+        factor = quantities.quantity(
+            read_in(dormancy, behaviour.scope), f"the dormancy of {name!r}"
+        )
+        behaviour.dormancy, behaviour.scope = circuit_of(factor), behaviour.scope | scope_of(factor)
     if time_unit:
         read = Namespace(behaviour.scope.symbols).read
         typed = (
@@ -102,6 +108,7 @@ def component_behaviour(
         behaviour.check_defaults()
     arguments = {way: ways[way], "repair_rate": rates[1], "mttr": times[1], "time": time}
     arguments |= {"test_interval": times[2], "test_offset": times[3], "test_coverage": tests[2]}
+    arguments["dormancy"] = dormancy
     arguments |= {"life": life} if way == "life" else {}
     behaviour.origin = Origin(
         "component", {key: x for key, x in arguments.items() if x is not None}

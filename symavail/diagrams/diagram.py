@@ -16,6 +16,7 @@ from symavail.algebra.recipes import Deferred
 from symavail.caching import cached_property
 from symavail.diagrams import measures, mission
 from symavail.diagrams.averages import average
+from symavail.diagrams.behaviours import Behaviour, Given
 from symavail.diagrams.blocks import (
     Block,
     Copy,
@@ -29,13 +30,15 @@ from symavail.diagrams.blocks import (
 from symavail.diagrams.crews import OwnChain, with_repair_crew
 from symavail.diagrams.cycles import Clocks, Cycle
 from symavail.diagrams.description import component_behaviour
-from symavail.diagrams.first_failure import check_product, until_first_failure
+from symavail.diagrams.dynamic.tree import DYNAMIC
+from symavail.diagrams.first_failure import until_first_failure
 from symavail.diagrams.groups import Copies, Group, at_any_size, with_sizes
 from symavail.diagrams.lumped_chain import LumpedChain, LumpedState
-from symavail.diagrams.mean_life import MeanLife
 from symavail.diagrams.measures import IMPORTANCES, Importance, Units
 from symavail.diagrams.minimal_sets import MinimalSets
+from symavail.diagrams.probability import Pair
 from symavail.diagrams.submodels import behaviour_of
+from symavail.diagrams.top_event import TopEvent, as_measure
 from symavail.distributions import Distribution
 from symavail.errors import InputError, LimitError, SymavailError, shorten, unknown
 from symavail.formula.expansion import Chance, NearOne
@@ -45,7 +48,8 @@ from symavail.formula.values import Numbers, Scope, Values
 from symavail.markov.chain import MarkovChain, definition_of
 from symavail.model.base import Model
 from symavail.model.measures import Measure, count, measure
-from symavail.model.summary import Finding, SummaryRequest, count_in_words
+from symavail.model.summary import Finding, Remarks, SummaryRequest, count_in_words
+from symavail.solvers.occupancy import Method
 
 if TYPE_CHECKING:
     from symavail.drawing.picture import Picture
@@ -83,7 +87,7 @@ class Diagram(Model):
     @property
     def components(self) -> tuple[str, ...]:
         """The names of all the components, those of copies included."""
-        return tuple(self._opened.names)
+        return tuple(self._events.names)
 
     def describe(self) -> str:
         """Count the components.
@@ -94,8 +98,8 @@ class Diagram(Model):
         >>> sa.parallel(sa.Component("disk", mttf=1e5).copies(2)).describe()
         '2 components'
         """
-        groups = dict.fromkeys(x.name for x in self._closed.behaviours if isinstance(x, Group))
-        others = sum(not isinstance(x, Group) for x in self._opened.behaviours)
+        groups = dict.fromkeys(x.name for x in self._given.behaviours if isinstance(x, Group))
+        others = sum(not isinstance(x, Group) for x in self._events.behaviours)
         rest = [count_in_words(others, "component")] if others or not groups else []
         return ", ".join([*groups, *rest])
 
@@ -108,7 +112,7 @@ class Diagram(Model):
         >>> "birnbaum:COMPONENT" in sa.Component("disk", mttf=1e5).measures()
         True
         """
-        return {**super().measures(), **_IMPORTANCES}
+        return {**super().measures(), **_IMPORTANCES, **(_BOUNDS if self._is_dynamic else {})}
 
     @at_any_size
     def availability(self, t: object = None) -> Formula:
@@ -258,11 +262,7 @@ class Diagram(Model):
         >>> sa.parallel(unit.copies(2)).mttf(repair=True)
         (3*lambda + mu)/(2*lambda**2), with repair
         """
-        flat = self._lives(repair)
-        check_product(flat)
-        lives = measures.for_each_unit(flat, lambda unit: unit.survival())
-        root = MeanLife.node(flat.structure, lives)
-        return from_circuit(root, self._closed.scope, f"MTTF {_with_or_without(repair)}")
+        return self._top_event(repair).answer("mean time")
 
     @measure("Equivalent MTTR")
     def equivalent_mttr(self) -> Formula:
@@ -335,7 +335,7 @@ class Diagram(Model):
         >>> sorted(map(sorted, sa.series(a, sa.parallel(b, c)).minimal_cut_sets()))
         [['a'], ['b', 'c']]
         """
-        return MinimalSets(self._opened.structure, self._opened.names, cuts=True)
+        return self._minimal_sets(cuts=True)
 
     def minimal_path_sets(self) -> MinimalSets:
         """Return the smallest sets of components whose working alone keeps the whole up.
@@ -347,7 +347,62 @@ class Diagram(Model):
         >>> sorted(map(sorted, sa.series(a, sa.parallel(b, c)).minimal_path_sets()))
         [['a', 'b'], ['a', 'c']]
         """
-        return MinimalSets(self._opened.structure, self._opened.names, cuts=False)
+        return self._minimal_sets(cuts=False)
+
+    def query(
+        self, text: str, constants: Values | None = None, *, method: Method = "auto"
+    ) -> Formula:
+        """Return the value of a property in PRISM's syntax, where ``"failed"`` is the top event.
+
+        The chance of the top event, by a time, ever or in the steady state, and the mean time to it
+        are solved part by part. Any other property is put to `to_chain`. All are with repair.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> pair = sa.and_gate(sa.Component("unit", mttf="m").copies(2))
+        >>> pair.query('T=? [ F "failed" ]').expr
+        3*m/2
+        """
+        asked = as_measure(text) if method == "auto" else None
+        given = {str(name): x for name, x in (constants or {}).items()}
+        if asked is None or given.keys() - {asked.time}:
+            return self.to_chain().query(text, constants, method=method)
+        if asked.question is None:
+            return self.unavailability()
+        t = asked.time and given.get(asked.time, asked.time)
+        repair = any(x.is_repaired() for x in self._closed.behaviours)
+        return self._top_event(repair).answer(asked.question, t, asked.extreme)
+
+    def bounds(self, measure: str, t: object = None) -> tuple[Formula, Formula]:
+        """Return the least and the greatest of a measure, over all orders of simultaneous failures.
+
+        In a dynamic fault tree, the dependents of a trigger fail in an order that is left open.
+        Where that matters, the measures raise an error and this answers. Elsewhere both are equal.
+
+        Parameters
+        ----------
+        measure : {"mttf", "reliability", "unavailability"}
+            All are without repair. The last is the chance of the top event.
+        t : number, expression or text, optional
+            The time. Without one, the chances are those in the end.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> power, a, b = (sa.Component(name, failure_rate=1) for name in ("power", "a", "b"))
+        >>> tree = sa.with_dependency(sa.pand_gate(a, b), power, a, b)
+        >>> [x.exact() for x in tree.bounds("unavailability")]
+        [1/3, 2/3]
+        """
+        if measure not in (known := ("mttf", "reliability", "unavailability")):
+            raise unknown("measure with bounds", measure, known)
+        if measure == "mttf" and t is not None:
+            raise InputError("the MTTF is not a function of time, and takes no t or --time")
+        question: Any = "mean time" if measure == "mttf" else "ever" if t is None else "by a time"
+        top = self._top_event(repair=False)
+        least, greatest = (top.answer(question, t, extreme) for extreme in ("min", "max"))
+        return (1 - greatest, 1 - least) if measure == "reliability" else (least, greatest)
 
     @overload
     def copies(self, n: int) -> list[Diagram]: ...
@@ -467,6 +522,8 @@ class Diagram(Model):
             check_count(repairers, "the number of repairers", least=0)
         first = [priority] if isinstance(priority, Model | str) else priority or ()
         units = list(map(self._unit, first))
+        if self._is_dynamic and (units or repairers is not None):
+            raise InputError("a dynamic fault tree has no shared repair crew")
         chain = with_repair_crew(self._opened, repairers, units, max_states, lump)
         if not any(isinstance(state, LumpedState) for state in chain.states):
             return chain
@@ -531,12 +588,23 @@ class Diagram(Model):
         return self if block is self._block else from_block(block)
 
     def _summarised(self, request: SummaryRequest) -> list[str]:
+        if self._has_open_order():
+            names = ["unavailability", *["mttf"] * (request.t is None)]
+            return [f"{side}:{name}" for name in names for side in ("least", "greatest")]
+        if request.t is None and self._has_no_steady_state():
+            return ["mttf"]
         if request.t is None and self.failure_frequency().evaluate(request.values, 1) == 0:
             return ["availability", "unavailability", "nines"]
         return super()._summarised(request)
 
     def _finding(self, name: str, request: SummaryRequest) -> Finding | None:
         """Say which measures are without repair, and leave out those that the parts do not give."""
+        side, _, subject = name.partition(":")
+        if subject:
+            when = "in the end" if request.t is None else f"at {request.when}"
+            title = "MTTF" if subject == "mttf" else f"chance of the top event {when}"
+            value = self.measure(name, request.t).evaluate(request.values, request.digits)
+            return Finding(f"{side.capitalize()} {title}", value)
         if name not in ("mttf", "reliability"):
             return super()._finding(name, request)
         try:
@@ -546,16 +614,58 @@ class Diagram(Model):
         ending = " without repair" if request.t is None else ", without repair"
         return found and found._replace(title=found.title + ending)
 
+    def _remarks(self, request: SummaryRequest) -> Remarks | None:
+        if self._has_open_order():
+            return Remarks(
+                "", "The order of simultaneous failures is open, and changes the answer."
+            )
+        if request.t is None and self._has_no_steady_state():
+            return Remarks("", "Nothing is repaired; --time gives the chance of the top event.")
+        return None
+
+    def _has_no_steady_state(self) -> bool:
+        units = dict.fromkeys(self._given.behaviours)
+        return not any(x.is_repaired() for x in units) and not all(
+            isinstance(x, Given) for x in units
+        )
+
+    def _has_open_order(self) -> bool:
+        return self._is_dynamic and self._top_event(repair=False).has_open_order()
+
+    def _top_event(self, repair: bool) -> TopEvent:
+        return TopEvent(self._closed, self._lives(repair), repair)
+
+    def _minimal_sets(self, cuts: bool) -> MinimalSets:
+        flat = flatten_static(self, "minimal cut sets or path sets")
+        return MinimalSets(flat.structure, flat.names, cuts=cuts)
+
     @cached_property
-    def _closed(self) -> Flattened:
+    def _given(self) -> Flattened:
         return Flattened(self._block, opened=False)
 
     @cached_property
-    def _opened(self) -> Flattened:
+    def _is_dynamic(self) -> bool:
+        return any(gate.kind in DYNAMIC for gate in self._given.gates)
+
+    @cached_property
+    def _events(self) -> Flattened:
+        """The gates as they were given, with every copy written out."""
         has_copies = any(isinstance(block, Copy) for block in gates_over(self._block))
         if has_copies:
-            self._closed.check_size_when_opened()
-        return Flattened(self._block, opened=True) if has_copies else self._closed
+            self._given.check_size_when_opened()
+        return Flattened(self._block, opened=True) if has_copies else self._given
+
+    @property
+    def _closed(self) -> Flattened:
+        return self._opened if self._is_dynamic else self._given
+
+    @cached_property
+    def _opened(self) -> Flattened:
+        if not self._is_dynamic:
+            return self._events
+        from symavail.diagrams.dynamic.module import StaticTree
+
+        return StaticTree(self._events)
 
     @cached_property
     def _small_chain(self) -> OwnChain | None:
@@ -613,7 +723,7 @@ class Diagram(Model):
         return diagram_derivation(self._opened, layout)
 
     def _unit(self, component: Model | str) -> int:
-        flat = self._opened
+        flat = self._events
         if not isinstance(component, str):
             if (unit := flat.unit_of(block_of(component))) is None:
                 raise InputError(f"{component!r} is not a component of this diagram")
@@ -628,6 +738,17 @@ _IMPORTANCES = {
         name, f"Importance ({x})", "optional", (), partial(Diagram.importance, kind=x)
     )
     for x in IMPORTANCES
+}
+
+_BOUNDS = {
+    (name := f"{side}:MEASURE"): Measure(
+        name,
+        f"{side.capitalize()} over all orders",
+        "optional",
+        (),
+        partial(lambda k, tree, measure, t=None: tree.bounds(measure, t)[k], index),
+    )
+    for index, side in enumerate(("least", "greatest"))
 }
 
 
@@ -666,6 +787,9 @@ class Component(Diagram):
         The values that its parameters take when none is given.
     time_unit : str, optional
         The unit of its times and rates, such as ``"h"``. Values may then carry units.
+    dormancy : optional
+        The factor on its failure rate while it waits under a `spare_gate`: 0 for a cold spare.
+        By default it is 1.
 
     Examples
     --------
@@ -697,6 +821,7 @@ class Component(Diagram):
         model: Model | None = None,
         defaults: Values | None = None,
         time_unit: str | None = None,
+        dormancy: object = None,
     ) -> None:
         if model is not None and chain is not None:
             raise InputError(f"{name!r} has both a model and a chain; give one")
@@ -705,7 +830,7 @@ class Component(Diagram):
         ways |= {"availability": availability, "unavailability": unavailability}
         tests = test_interval, test_offset, test_coverage
         behaviour = component_behaviour(
-            name, ways, repair_rate, mttr, time, defaults, time_unit, tests
+            name, ways, repair_rate, mttr, time, defaults, time_unit, tests, dormancy
         )
         self._block = Unit(name, behaviour)
 
@@ -755,6 +880,13 @@ def flatten_diagram(diagram: Diagram, opened: bool = False) -> Flattened:
     return diagram._opened if opened else diagram._closed
 
 
+def flatten_static(diagram: Diagram, what: str) -> Flattened:
+    """Write out each copy, and refuse a dynamic tree, which has no `what`."""
+    if diagram._is_dynamic:
+        raise InputError(f"a dynamic fault tree has no {what}, as the order of its events matters")
+    return diagram._opened
+
+
 def with_own_parameters(
     diagram: Diagram, tag: str, suffix: str, stands_for: Block | None = None
 ) -> Diagram:
@@ -781,14 +913,25 @@ def importances(
     diagram: Diagram, units: Iterable[int], kinds: Iterable[Importance], t: object
 ) -> list[list[Formula]]:
     """Return some importances of some components, as formulas that share one solution."""
-    solved, clocks, scope = diagram._solution(diagram._opened, t)
+    flat: Any = diagram._opened
+    solved, clocks, scope = diagram._solution(flat, t)
+    time = None if t is None else read_time(t, flat.scope)[0]
+    if diagram._is_dynamic and (clocks or "cut_set_fussell_vesely" in kinds):
+        flatten_static(diagram, "importance over test cycles" if clocks else "minimal cut sets")
 
-    def importance(kind: Importance, unit: int) -> Node:
-        if clocks:
-            return measures.average_importance(kind, unit, solved, clocks)
-        return Deferred(measures.importance, (kind, unit)).of(solved)
+    def chances(unit: Behaviour) -> Pair:
+        return unit.long_run() if time is None else unit.timed(time, True).at(time, True)
 
-    return [
-        [from_circuit(importance(x, unit), scope, f"{x} importance") for x in kinds]
-        for unit in units
-    ]
+    def row(unit: int) -> list[Formula]:
+        inner = []
+        if diagram._is_dynamic:
+            inner, unit = flat.conditioned(unit, chances), flat.places.get(unit, [0])[0]
+        roots = {
+            x: measures.average_importance(x, unit, solved, clocks)
+            if clocks
+            else Deferred(measures.importance, (x, unit)).of(solved, *inner)
+            for x in kinds
+        }
+        return [from_circuit(root, scope, f"{x} importance") for x, root in roots.items()]
+
+    return list(map(row, units))

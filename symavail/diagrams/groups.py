@@ -288,7 +288,7 @@ def at_any_size(method: _Method) -> _Method:
     @wraps(method)
     def measure(diagram: Any, *arguments: Any, **options: Any) -> Formula:
         sizes = [x for x in diagram.parameters if x.is_integer]
-        if not sizes or not _has_sizes(diagram._closed):
+        if not sizes or not _has_sizes(diagram._given):
             return method(diagram, *arguments, **options)
         if method.__name__ not in _TOTALS:
             with suppress(NeedsSizesError, ExpansionError):

@@ -158,9 +158,9 @@ def failure_frequency(solved: Node, *frequencies: Node) -> Node:
     return frequency(result.structure, result.units, frequencies)
 
 
-def importance(kind: Importance, unit: int, solved: Node) -> Node:
-    """Return one importance of one unit."""
-    top, bottom = _importance_as_ratio(kind, unit, solved.data)
+def importance(kind: Importance, unit: int, solved: Node, *inner: Node) -> Node:
+    """Return one importance of one unit, or of an event in it with `inner` chances and slope."""
+    top, bottom = _importance_as_ratio(kind, unit, solved.data, *inner)
     return top if kind == "birnbaum" else quotient(top, bottom)
 
 
@@ -174,7 +174,7 @@ def _side(kind: Importance, unit: int, side: int, solved: Node) -> Node:
     return _importance_as_ratio(kind, unit, solved.data)[side]
 
 
-def _importance_as_ratio(kind: Importance, unit: int, result: Solution) -> Pair:
+def _importance_as_ratio(kind: Importance, unit: int, result: Solution, *inner: Node) -> Pair:
     """With U the whole and q the unit's chance of being down, U is linear in q.
 
     So with B = ∂U/∂q it is U + (1 − q)·B if the unit is down, and U − q·B if it is up.
@@ -184,6 +184,8 @@ def _importance_as_ratio(kind: Importance, unit: int, result: Solution) -> Pair:
         return probabilities(holding, result.units)[1], result.chances[1]
     whole, slopes = result.birnbaum
     slope, (up, down) = slopes[unit], result.units[unit]
+    if inner:
+        up, down, slope = inner[0], inner[1], slope * inner[2]
     if is_zero(slope):  # No ball could prove the zeros and ones of a unit that does not matter.
         slope = ZERO
     if kind == "birnbaum":

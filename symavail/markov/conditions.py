@@ -70,6 +70,8 @@ def labelled_states(definition: Definition, name: str) -> States:
         return definition.deadlocks()
     states = () if definition.space.is_packed else definition.states
     named = [i for i, x in enumerate(states) if isinstance(x, str | int) and str(x) == name]
+    if not named and name == "failed" and definition.up is not None:
+        return labelled_states(definition, "down")
     if not named and name in _BUILT_IN:
         raise InputError(f'the label "{name}" needs the up states, and the model was given none')
     if not named:

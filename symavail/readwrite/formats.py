@@ -45,6 +45,10 @@ def _is_prism(suffix: str, text: str) -> object:
     return suffix in _PRISM or re.search(r"^[^#\"'\n]*\bendmodule\b", text, re.MULTILINE)
 
 
+def _is_galileo(suffix: str, text: str) -> object:
+    return suffix == ".dft" or re.search(r"(?im)^[ \t]*toplevel\b[^=\n]*;", text)
+
+
 def _has_root(*tags: str) -> Callable[[str, str], bool]:
     return lambda _, text: xml_root(text) in tags
 
@@ -103,6 +107,7 @@ FORMATS = (
         sign=_has_root("project"),
     ),
     OPEN_PSA,
+    Format("Galileo", (".dft",), "galileo:read_galileo", _TEXT, sign=_is_galileo),
     Format(
         "PRISM",
         _PRISM[:2],
@@ -144,7 +149,6 @@ _SIGNS = {
     r'"jani-version"': "a JANI model",
     r'"nbformat"': "a Jupyter notebook",
     r'\A\s*(?:\{|\[\s*[\[{\d-]|\[\s*"[^"\n]*"\s*,)': "JSON",
-    r"(?i)^[ \t]*toplevel\b[^=\n]*;": "a Galileo dynamic fault tree",
     r"^@(?:type|model)\b": "a DRN chain, which needs the suffix .drn",
     r"^[ \t]*(?:strict )?(?:di)?graph\b[^=\n]*\{": "a Graphviz graph",
     r'^[ \t]*(?:"\w+" *: *)?(?:[PSR](?:\{[^}\n]*\})? *(?:=\?|[<>]=?[^[\n]*) *\[|filter *\()': (

@@ -34,9 +34,9 @@ def load(
     Parameters
     ----------
     path : str or path, or a list of them
-        A TOML model file, a PRISM model, a PNML or PNPRO net, or an Open-PSA fault tree. Or, by
-        its suffix, an explicit chain (.tra, .drn, .npy, .npz) or a spreadsheet (.csv, .xlsx).
-        Several files must be the parts of one Open-PSA model.
+        A TOML model file, a PRISM model, a PNML or PNPRO net, or an Open-PSA or Galileo fault tree.
+        Or, by its suffix, an explicit chain (.tra, .drn, .npy, .npz) or a spreadsheet (.csv,
+        .xlsx). Several files must be the parts of one Open-PSA model.
     top : str, optional
         The block or gate to solve in place of the file's top; of a GreatSPN project, the net.
     constants : mapping, optional
@@ -152,7 +152,7 @@ class Source:
 
 def _unsupported_format(kind: str) -> InputError:
     return InputError(
-        f"this seems to be {kind}. symavail reads its own TOML files, PRISM models, Open-PSA fault "
-        "trees, PNML and PNPRO nets, and by their suffixes .tra, .drn, .npy, .npz, .csv, .tsv and "
-        ".xlsx"
+        f"this seems to be {kind}. symavail reads its own TOML files, PRISM models, Open-PSA and "
+        "Galileo fault trees, PNML and PNPRO nets, and by their suffixes .tra, .drn, .npy, .npz, "
+        ".csv, .tsv and .xlsx"
     )

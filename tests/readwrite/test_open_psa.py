@@ -271,7 +271,6 @@ def test_the_command_line_says_whether_there_is_repair(write, run):
     [
         ('{"jani-version": 1}', "JANI"),
         ('{"states": [1, 2]}', "JSON"),
-        ('toplevel "T";\n"T" and "A" "B";', "Galileo"),
         ("from,to,rate\nup,down,1\n", "suffix .csv"),
         ("3 4\n0 1 0.5\n", "suffix .tra"),
         ('S=? [ "up" ]', "PRISM properties"),

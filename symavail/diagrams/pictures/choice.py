@@ -26,7 +26,7 @@ def diagram_picture(block: Block, kind: Kind) -> Picture:
         if (lines := _as_blocks(top, Counter(), 0)) is not None:
             return Picture("block diagram", partial(block_diagram, top), partial("\n".join, lines))
         if kind == "blocks":
-            raise InputError('blocks cannot show a not or an xor gate; use draw("tree")')
+            raise InputError('blocks cannot show a not, an xor or a dynamic gate; use draw("tree")')
     return Picture("fault tree", FaultTree(top).scene)
 
 

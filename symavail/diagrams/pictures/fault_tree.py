@@ -1,4 +1,7 @@
-"""Fault trees, in the symbols of NUREG-0492. Each part is a scene that hangs from its port."""
+"""Fault trees, in the symbols of NUREG-0492, and those of dynamic gates.
+
+Each part is a scene that hangs from its port.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,16 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from symavail.diagrams.blocks import Block, Junction, Unit
+from symavail.diagrams.dynamic.tree import (
+    CONSTRAINTS,
+    DEPENDENCY,
+    DYNAMIC,
+    EXCLUSION,
+    PAND,
+    POR,
+    SEQUENCE,
+    SPARE,
+)
 from symavail.diagrams.gates import NETWORK, NOT, VOTE, XOR
 from symavail.diagrams.paths import as_gates
 from symavail.diagrams.pictures.parts import Counter, Part
@@ -15,6 +28,7 @@ from symavail.typeset.text import in_math
 
 _GAP, _STEM, _EVENT, _GATE = 8, 7, 6, 22
 _EVENTS_IN_A_ROW = 3
+_BOXED = {SPARE: "SPARE", DEPENDENCY: "FDEP", SEQUENCE: "SEQ", EXCLUSION: "MUTEX"}
 
 _AND = [(-10, 20), (-10, 20), (-10, 10), (-10, 10), (-10, -3.3), (10, -3.3), (10, 10)]
 _AND += [(10, 10), (10, 20), (10, 20)]
@@ -85,6 +99,11 @@ class FaultTree:
         self._seen.add(part)
         inputs = list(self._inputs(part))
         head = [_framed(name)] if name.shapes else []
+        if block.kind in CONSTRAINTS:
+            tree, *members = map(self._hung, (part.inner(x) for x in block.inputs))
+            return _beside(tree, _column([*head, _gate(block), _row(members)]))
+        if block.kind in DYNAMIC:  # Their order matters, so the inputs stay in one row.
+            return _column([*head, _gate(block), _row(list(map(self._hung, inputs)))])
         if len(inputs) == 1 and block.kind == VOTE and block.argument == 1:
             return _column([*head, self._hung(inputs[0])])
         events = [x for x in inputs if x is None or isinstance(x.block, Unit)]
@@ -115,15 +134,25 @@ def _framed(name: Scene) -> Scene:
 
 def _gate(gate: Junction) -> Scene:
     rule, shapes = _rule(gate), list[Shape]([line((0, 10), (0, _GATE + _STEM))])
+    if rule in _BOXED:
+        word = text_block([in_math("PDEP" if gate.argument else _BOXED[rule])])
+        scene = _symbol(
+            [*shapes, Box(0, 10, word.width + 8, 20)], _GATE + _STEM, word.width / 2 + 4
+        )
+        scene.place(word, 4, 10 - word.height / 2)
+        return scene
     if rule == NOT:
         shapes += [Path([(0, 5), (9, 20), (-9, 20)], fill=WHITE), circle(0, 2.5, 2.5)]
     else:
-        shapes.append(Path(_AND if rule == "and" else _OR, curved=True, fill=WHITE))
+        shapes.append(Path(_AND if rule in ("and", PAND) else _OR, curved=True, fill=WHITE))
+    if rule in (PAND, POR):
+        base = 20 if rule == PAND else 16
+        shapes.append(Path([(0, 3), (base / 3, base), (-base / 3, base), (0, 3)]))
     if rule == XOR:
         shapes.append(Path([(-10, 25), (-5, 19), (5, 19), (10, 25)], curved=True))
     scene = _symbol(shapes, _GATE + _STEM)
-    if "/" in rule:
-        text = text_block([rule], "start")
+    if "/" in rule or (rule in (PAND, POR) and gate.argument):
+        text = text_block([rule if "/" in rule else "<"], "start")
         scene.place(text, scene.width + 2, 4)
         scene.width += text.width + 2
     return scene
@@ -138,6 +167,15 @@ def _column(parts: Sequence[Scene]) -> Scene:
     for part, at in zip(parts, ports, strict=True):
         scene.place(part, port - at, scene.height)
         scene.height += part.height
+    return scene
+
+
+def _beside(tree: Scene, constraint: Scene) -> Scene:
+    """Put a dependency or a restriction, which has no output, next to its tree."""
+    left = tree.width + 2 * _GAP
+    scene = Scene(left + constraint.width, max(tree.height, constraint.height), port=tree.port)
+    scene.place(tree, 0, 0)
+    scene.place(constraint, left, 0)
     return scene
 
 

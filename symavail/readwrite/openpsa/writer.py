@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import sympy
 
-from symavail.diagrams.diagram import Diagram, flatten_diagram
+from symavail.diagrams.diagram import Diagram, flatten_static
 from symavail.diagrams.gates import NOT, UNIT, XOR, Gate, under
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.values import Numbers
@@ -23,7 +23,7 @@ _MOST_STEPS = 20_000
 
 def write_open_psa(diagram: Diagram, values: Numbers) -> str:
     """Return the text of the file, whose top event is that the diagram is down."""
-    flat = flatten_diagram(diagram, opened=True)
+    flat = flatten_static(diagram, "form in Open-PSA")
     for behaviour in dict.fromkeys(flat.behaviours):
         substitute_values(
             behaviour.guards(), {x: values[x] for x in behaviour.scope.symbols if x in values}

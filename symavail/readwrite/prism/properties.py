@@ -22,6 +22,7 @@ from symavail.markov.definition import Definition
 from symavail.markov.model import MarkovModel
 from symavail.markov.properties.queries import translate
 from symavail.markov.properties.syntax import parse_properties
+from symavail.model.abilities import HasChain
 from symavail.readwrite.declarations import resolve
 from symavail.readwrite.options import Options
 from symavail.readwrite.prism.program import COMMENT, Program, check_distinct
@@ -71,8 +72,10 @@ def load_properties(
 
 def read_properties(path: Path, model: object, options: Options) -> Mapping[str, Formula]:
     """Read a property file, and leave in `options` what it had no use for."""
+    if not isinstance(model, MarkovModel) and isinstance(model, HasChain):
+        model = model.to_chain()
     if not isinstance(model, MarkovModel):
-        raise InputError("properties are for chains and nets; a diagram has to_chain")
+        raise InputError("properties are for models that have a Markov chain")
     definition = copy(definition_of(model))
     options.time_unit = definition.scope.time_unit
     definition.labels = dict(definition.labels)

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from symavail.diagrams import combinators
+from symavail.diagrams import combinators, dynamic_gates
 from symavail.diagrams.blocks import Copy, Junction, Unit
 from symavail.diagrams.common_cause import common_cause
 from symavail.diagrams.diagram import Component, Diagram, block_of, from_block, with_own_parameters
@@ -44,7 +44,7 @@ KEYS = ("top", "components", "blocks")
 _SCHEDULE = ("test_interval", "test_offset")
 _VALUES = (
     *("mttf", "mttr", "failure_rate", "repair_rate", "availability", "unavailability"),
-    *(*_SCHEDULE, "test_coverage"),
+    *(*_SCHEDULE, "test_coverage", "dormancy"),
 )
 _WEIBULL = ("weibull_shape", "weibull_scale")
 _DIMENSIONS = {
@@ -57,11 +57,17 @@ _GROUPS: dict[str, Callable[..., Diagram]] = {
     "or": combinators.or_gate,
     "and": combinators.and_gate,
     "xor": combinators.xor_gate,
+    "spare": dynamic_gates.spare_gate,
 }
+_PRIORITIES = {"pand": dynamic_gates.pand_gate, "por": dynamic_gates.por_gate}
+_RESTRICTIONS = {"sequence": dynamic_gates.with_sequence, "exclusion": dynamic_gates.with_exclusion}
 _VOTES = {"k_of_n": combinators.k_of_n, "at_least": combinators.at_least_gate}
 _KEYS = {
     **dict.fromkeys(_GROUPS, ("of", "copies")),
     **dict.fromkeys(_VOTES, ("of", "copies", "k")),
+    **dict.fromkeys(_PRIORITIES, ("of", "copies", "exclusive")),
+    **dict.fromkeys(_RESTRICTIONS, ("of", "events")),
+    "dependency": ("of", "trigger", "events", "probability"),
     "not": ("of",),
     "house": ("occurs",),
     "network": ("links", "source", "target", "terminals", "directed", "nodes", "order"),
@@ -191,6 +197,10 @@ class _Reader:
             return self._with_defaults(_GROUPS[kind](self._members(table)))
         if kind in _VOTES:
             return self._with_defaults(_VOTES[kind](self._size(table, "k"), self._members(table)))
+        if kind in _PRIORITIES:
+            return _PRIORITIES[kind](self._members(table), exclusive=table.get("exclusive", False))
+        if kind in _RESTRICTIONS or kind == "dependency":
+            return self._constrain(key, name, kind, table)
         if kind == "not":
             return combinators.not_gate(self._member(table))
         if kind == "house":
@@ -226,6 +236,18 @@ class _Reader:
         mttr = values["mttr"] if values else level.equivalent_mttr()
         reduced = Component(name, mttf=level.mttf(), mttr=mttr, defaults=defaults)
         return self._finish(reduced, table, values)
+
+    def _constrain(self, key: str, name: str, kind: str, table: Table) -> Diagram:
+        listed = names_in(require(table, "events", 'events = ["a", "b"]'), "events")
+        tree, events = self._member(table), list(map(self._find, listed))
+        if kind in _RESTRICTIONS:
+            return _RESTRICTIONS[kind](tree, events, name=name)
+        trigger = self._find(expect(require(table, "trigger", 'trigger = "a"'), str, "trigger"))
+        chance = self._values(key, table, ["probability"])
+        defaults = self._parameters.defaults_in(chance.values())
+        return dynamic_gates.with_dependency(
+            tree, trigger, events, **chance, name=name, defaults=defaults
+        )
 
     def _include(self, name: str, path: str) -> Diagram:
         assert self._parameters.open_file is not None
@@ -292,7 +314,7 @@ def _uses(table: object) -> list[str]:
         raise unknown("type", kind, [*_KEYS, *_MODELS])
     keys = _KEYS.get(kind) or (*kinds.section(kind).KEYS, "uses")
     check_keys(block, ("type", *keys, *["name"] * (kind not in ("copy", "common_cause"))))
-    names = names_in(block.get("of", []), "of")
+    names = [x for key in ("of", "trigger", "events") for x in names_in(block.get(key, []), key)]
     for row in expect(block.get("links", []), list, "links"):
         if not isinstance(row, list) or len(row) not in (2, 3):
             raise InputError(f"a link is [node, node, block] or [node, node], not {describe(row)}")

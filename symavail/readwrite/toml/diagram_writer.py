@@ -11,6 +11,7 @@ from typing import Any
 
 from symavail.diagrams.blocks import Block, Copy, Junction, Mesh, Origin, Renaming, Unit
 from symavail.diagrams.diagram import Diagram
+from symavail.diagrams.dynamic.tree import CONSTRAINTS, DEPENDENCY, DYNAMIC
 from symavail.diagrams.gates import NOT, VOTE
 from symavail.errors import InputError, located
 from symavail.readwrite.names import printable, uniquify
@@ -137,6 +138,8 @@ class DiagramWriter:
             table = self._network(look.mesh, renamings)
         elif not inputs:
             table = {"type": "house", "occurs": not k}
+        elif gate.kind in DYNAMIC:
+            table = self._dynamic_gate(gate, renamings)
         elif gate.kind == NOT:
             table = {"type": "not", "of": self._key((inputs[0], renamings))}
         else:
@@ -147,6 +150,20 @@ class DiagramWriter:
             )
             table |= self._input_keys([(x, renamings) for x in inputs])
         return self._add("blocks", table, look.name)
+
+    def _dynamic_gate(self, gate: Junction, renamings: _Renamings) -> Table:
+        keys = [self._key(part) for part in _inputs((gate, renamings))]
+        if gate.kind not in CONSTRAINTS:
+            return {"type": gate.kind, "of": keys} | ({"exclusive": True} if gate.argument else {})
+        table: Table = {"type": gate.kind, "of": keys.pop(0)}
+        if gate.kind == DEPENDENCY:
+            table["trigger"] = keys.pop(0)
+            if gate.argument and isinstance(chance := gate.inputs[2], Unit):
+                self._enter(chance, renamings)
+                table["probability"] = self._output(
+                    chance.behaviour.origin.arguments["unavailability"]
+                )
+        return table | {"events": keys}
 
     def _input_keys(self, parts: list[_Part]) -> Table:
         """Name a gate's inputs; in short, if they are a run of copies that only it uses."""
@@ -201,7 +218,8 @@ def _inputs(part: _Part) -> list[_Part]:
         return []
     if mesh := block.look.mesh:
         return [(x, renamings) for x in (*(x for *_, x in mesh.links), *mesh.nodes.values()) if x]
-    return [(x, renamings) for x in block.inputs]
+    is_drawn = block.kind == DEPENDENCY and block.argument  # Its chance is written as a value.
+    return [(x, renamings) for k, x in enumerate(block.inputs) if k != 2 or not is_drawn]
 
 
 def _bottom_up(top: Block) -> Iterator[_Part]:

@@ -1,0 +1,1 @@
+"""Dynamic fault trees: their independent modules, and the Markov chain of each."""

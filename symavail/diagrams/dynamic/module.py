@@ -1,0 +1,191 @@
+"""The dynamic modules of a fault tree, as units of the static tree that is left."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+
+from symavail.algebra.circuit import ONE, ZERO, Node
+from symavail.algebra.recipes import Deferred
+from symavail.algebra.zeros import is_zero
+from symavail.caching import cached_property
+from symavail.diagrams.behaviours import Behaviour, FromChain
+from symavail.diagrams.blocks import Flattened
+from symavail.diagrams.dynamic.automaton import Automaton, automaton_of
+from symavail.diagrams.dynamic.lives import FAILED, life_of
+from symavail.diagrams.dynamic.repairs import with_repair
+from symavail.diagrams.dynamic.tree import Tree
+from symavail.diagrams.gates import UNIT, under
+from symavail.diagrams.moves import Moves
+from symavail.diagrams.probability import Pair
+from symavail.diagrams.structure import Structure
+from symavail.distributions.base import Survival
+from symavail.errors import InputError, OpenOrderError
+from symavail.formula.values import Scope
+from symavail.markov.measures import Layout
+
+
+class DynamicPart(Behaviour):
+    """A module with dynamic gates. Its chains are explored when a measure first needs them."""
+
+    def __init__(self, tree: Tree, units: Sequence[Behaviour]) -> None:
+        self.tree, self.units = tree, units
+        self.name = tree.gates[tree.top].name or f"{tree.gates[tree.of_kind(UNIT)[0]].name} group"
+        self.scope = Scope.union(x.scope for x in units)
+
+    def long_run(self) -> Pair:
+        """Return the steady-state chances, with repair."""
+        for unit in self.units:
+            unit.long_run()  # It refuses one that is never repaired.
+        return self._chain(True).long_run()
+
+    def frequency(self) -> Node:
+        """Return the failure frequency."""
+        self.long_run()
+        return self._chain(True).frequency()
+
+    def at(self, time: Node, repair: bool) -> Pair:
+        """Return the chances at a time."""
+        return self._chain(repair).at(time, repair)
+
+    def survival(self) -> Survival:
+        """Describe the time to the top event, without repair."""
+        return self._chain(False).survival()
+
+    def flows(self, time: Node, repair: bool) -> Pair:
+        """Return the failures and repairs per unit of time."""
+        return self._chain(repair).flows(time, repair)
+
+    def moves(self) -> Moves:
+        """Describe the chain."""
+        return self._chain(True).moves()
+
+    def is_repaired(self) -> bool:
+        """Tell whether any event is."""
+        return any(x.is_repaired() for x in self.units)
+
+    def until_failure(self) -> Behaviour:
+        """Return the chain with repair, which as a life stops at its first down state."""
+        return self._chain(True)
+
+    def guards(self) -> list[Node]:
+        """List the guards of the events."""
+        return [x for unit in dict.fromkeys(self.units) for x in (*unit.guards(), unit.dormancy)]
+
+    def observing(self, unit: int, with_top: bool) -> DynamicPart:
+        """Return the module whose top event is the failure of one event, perhaps with its own."""
+        event = self.tree.of_kind(UNIT)[unit]
+        return DynamicPart(self.tree.observing([event, *[self.tree.top] * with_top]), self.units)
+
+    @cached_property
+    def automaton(self) -> Automaton:
+        """The states without repair."""
+        lives = {unit: life_of(unit) for unit in dict.fromkeys(self.units)}
+        return automaton_of(self.tree, [lives[unit] for unit in self.units])
+
+    def _chain(self, repair: bool) -> _Chain:
+        return self._repaired if repair and self.is_repaired() else self._unrepaired
+
+    @cached_property
+    def _repaired(self) -> _Chain:
+        return _Chain(self, with_repair(self.tree, self.units))
+
+    @cached_property
+    def _unrepaired(self) -> _Chain:
+        automaton = self.automaton
+        if automaton.choices:
+            *others, last = automaton.open_orders[min(automaton.choices)]
+            raise OpenOrderError(
+                f"{', '.join(others)} and {last} can fail at one instant, and their order changes "
+                f"what becomes of {self.name!r}; bounds() gives the least and the greatest answer"
+            )
+        # From the start onwards, as a reader would number them.
+        order = [*reversed(automaton.rates), FAILED]
+        used = {*automaton.start, FAILED, *(j for row in automaton.rates.values() for j in row)}
+        number = {state: index for index, state in enumerate(x for x in order if x in used)}
+        own = {
+            number[i]: [(number[j], x) for j, x in row.items()]
+            for i, row in automaton.rates.items()
+            if i in used
+        }
+        labels = [f": stage {index}" for index in range(len(own))] + [": failed"]
+        start = {number[i]: x for i, x in automaton.start.items()}
+        return _Chain(self, Moves(frozenset(own), labels, own, start=start))
+
+
+class _Chain(FromChain):
+    def __init__(self, part: DynamicPart, moves: Moves) -> None:
+        self.name, self.scope, self._up = part.name, part.scope, moves.up
+        slots = {ONE: 0}
+        arcs = [
+            (i, j, slots.setdefault(x, len(slots)))
+            for i in sorted(moves.own)
+            for j, x in moves.own[i]
+        ]
+        starts = [
+            (i, slots.setdefault(x, len(slots))) for i, x in moves.start.items() if x is not ZERO
+        ]
+        names = tuple(label.removeprefix(": ") for label in moves.labels)
+        self._solver = Layout(len(names), arcs, starts, names).of(*slots)
+
+
+class StaticTree(Flattened):
+    """What is left of a dynamic tree when each dynamic module is one unit.
+
+    Identical modules share one behaviour. `places` has, for each event that bears on the top event,
+    its unit here, and its number inside that unit if that is a module.
+    """
+
+    def __init__(self, events: Flattened) -> None:
+        named = (
+            x._replace(name=events.names[x.argument]) if x.kind == UNIT else x for x in events.gates
+        )
+        tree = Tree.of_diagram(list(named))
+        self.whole = DynamicPart(tree, events.behaviours)
+        modules = tree.dynamic_modules()
+        inside = {x for top, members in modules.items() for x in members if x != top}
+        static = [x for x in under(tree.gates, tree.top) if x not in inside]
+        leaves = [x for x in static if x in modules or tree.gates[x].kind == UNIT]
+        self.scope, self.behaviours, self._labels = events.scope, [], []
+        self.places: dict[int, tuple[int, int | None]] = {}
+        parts: dict[Hashable, DynamicPart] = {}
+        for number, leaf in enumerate(leaves):
+            members = [x for x in sorted(modules.get(leaf, [leaf])) if tree.gates[x].kind == UNIT]
+            own = [tree.gates[x].argument for x in members]
+            self.places |= {x: (number, k if leaf in modules else None) for k, x in enumerate(own)}
+            units = [events.behaviours[x] for x in own]
+            if leaf in modules:
+                inner = tree.part(leaf, modules[leaf], {x: k for k, x in enumerate(members)})
+                part = DynamicPart(inner, units)
+                shape = tuple(gate[:3] for gate in inner.gates), inner.top, inner.active
+                self.behaviours.append(parts.setdefault((shape, *map(_kind, units)), part))
+            else:
+                self.behaviours += units
+            self._labels.append(part.name if leaf in modules else events.names[own[0]])
+        numbers = {x: k for k, x in enumerate(leaves)}
+        self._gates = list(tree.part(tree.top, static, numbers).gates)
+        self.structure = Structure(self._gates)
+
+    def conditioned(self, event: int, chances: Callable[[Behaviour], Pair]) -> list[Node]:
+        """Return an event's chances, and how much likelier its failure makes its module's."""
+        number, place = self.places.get(event, (None, None))
+        part = None if number is None else self.behaviours[number]
+        if place is None or not isinstance(part, DynamicPart):
+            return [*chances(self.whole.units[event]), ZERO if part is None else ONE]
+        up, down = chances(part.observing(place, with_top=False))
+        both, module = chances(part.observing(place, with_top=True))[1], chances(part)[1]
+        return [up, down, Deferred(_difference).of(up, down, both, module)]
+
+
+def _difference(up: Node, down: Node, both: Node, module: Node) -> Node:
+    """Return P(module | event) − P(module | no event), or zero if the event is certain."""
+    if up is ZERO or down is ZERO or is_zero(covariance := both - module * down):
+        return ZERO
+    return covariance / (up * down)
+
+
+def _kind(unit: Behaviour) -> Hashable:
+    """Tell identical events by their lives where that is all that there is to them."""
+    try:
+        return unit if unit.is_repaired() else life_of(unit).kind
+    except InputError:
+        return unit
