@@ -1,7 +1,7 @@
-"""Standby groups of like exponential units, with a switch that may fail.
+"""Standby groups of exponential units, with a switch that may fail.
 
-Let Λ be the failure rate of the active units together, σ that of a waiting one, and c the chance
-that a switch-over works. With s spares and no repair,
+For like units, let Λ be the failure rate of the active units together, σ that of a waiting one, and
+c the chance that a switch-over works. With s spares and no repair,
 
     R(t) = exp(−Λt) · Σ_{j ≤ s} g^j / j! · Π_{i < j} (cΛ + iσ),    g = (1 − exp(−σt)) / σ,
 
@@ -21,9 +21,11 @@ from symavail.algebra.indexed import in_sizes
 from symavail.algebra.loops import new_index, sum_over
 from symavail.algebra.recipes import Deferred
 from symavail.diagrams.behaviours import Behaviour, FromChain, if_instant, repair_rate
-from symavail.diagrams.blocks import Block, Origin, Unit
+from symavail.diagrams.blocks import Block, Copy, Origin, Unit
+from symavail.diagrams.combinators import blocks_of
 from symavail.diagrams.crews import OwnChain
 from symavail.diagrams.diagram import Component, Diagram, block_of, check_count, from_block
+from symavail.diagrams.dynamic.mixed_standby import MixedGroup
 from symavail.diagrams.first_failure import FirstFailure
 from symavail.diagrams.gates import UNIT, Gate
 from symavail.diagrams.groups import Sized
@@ -53,8 +55,8 @@ _LEAST = {"spares": 0, "active": 1, "repairers": 1}
 
 
 def standby(
-    unit: Component,
-    spares: SizeLike = 1,
+    unit: Component | Sequence[Component],
+    spares: SizeLike | Sequence[Component] = 1,
     *,
     active: SizeLike = 1,
     standby_rate: object = 0,
@@ -70,14 +72,16 @@ def standby(
 
     Parameters
     ----------
-    unit : Component
-        What each unit is like: an exponential life, with or without repair.
-    spares : int
-        How many units wait.
+    unit : Component, or a list of them
+        What each unit is like: an exponential life, with or without repair. With a list of
+        `spares`, the unit or the units that run at first.
+    spares : int, or a list of components
+        How many units wait; or, if they differ, each of them in the order of their use.
     active : int
         How many units must run.
     standby_rate : number, expression or Formula
-        The failure rate of a waiting unit: zero for cold spares.
+        The failure rate of a waiting unit: zero for cold spares. Units may have a ``dormancy``
+        instead.
     switch : number, expression or Formula
         The probability that a switch-over works.
     repairers : int
@@ -97,7 +101,18 @@ def standby(
     (1 + c)/lambda, without repair
     >>> sa.standby(sa.Component("pump", failure_rate="lambda"), "n").mttf()
     (n + 1)/lambda, without repair
+    >>> mains, diesel = (sa.Component(x, mttf=x) for x in ("mains", "diesel"))
+    >>> sa.standby(mains, [diesel], switch="c").mttf()
+    mains + c*diesel, without repair
     """
+    if isinstance(spares, Sequence | Diagram) and not isinstance(spares, str):
+        first, others = (blocks_of("a standby group", [x]) for x in (unit, spares))
+        if active not in (1, len(first)):
+            raise InputError(
+                f"active is {active!r}, but the units that run at first are {len(first)}"
+            )
+        given = {"repairers": repairers, "standby_rate": standby_rate, "switch": switch}
+        return _of_different_units(first, others, given, name, defaults)
     block = block_of(unit)
     if not isinstance(block, Unit):
         raise InputError("a standby group is made of one Component, which describes each unit")
@@ -115,13 +130,61 @@ def standby(
         known = {*map(str, scope.symbols), *map(str, defaults or ())}
         with located("the standby rate"):
             standby_rate = units.in_a_model(standby_rate, scope.time_unit, units.RATE, known)
-        waiting = quantities.quantity(read_in(standby_rate, scope), "the standby rate")
+        [waiting] = _waiting_rates([block], read_in(standby_rate, scope))
         failure = counts["active"] * from_circuit(rate, scope)
         parts = _Parts(name, failure, waiting, read_in(switch, scope), repair)
         group = (_SizedGroup if is_sized else _Group)(parts, counts, defaults)
     values = {"standby_rate": standby_rate, "switch": switch}
     group.origin = Origin("standby", {"of": block, **counts, **values})
     return from_block(Unit(name, group))
+
+
+def _of_different_units(
+    first: Sequence[Block],
+    spares: Sequence[Block],
+    given: dict[str, Any],
+    name: str | None,
+    defaults: Values | None,
+) -> Diagram:
+    members = []
+    for block in (*first, *spares):
+        while isinstance(block, Copy) and not block.renaming:
+            block = block.original
+        if not isinstance(block, Unit):
+            raise InputError("a standby group is made of components; spare_gate takes any blocks")
+        members.append(block)
+    name, behaviours = name or f"{members[0].label} group", [x.behaviour for x in members]
+    with located(f"the standby group {name!r}"):
+        check_count(given["repairers"], "repairers", least=1)
+        scope = Scope.union(x.scope for x in behaviours).with_time_unit(None)
+        known = {*map(str, scope.symbols), *map(str, defaults or ())}
+        with located("the standby rate"):
+            rate = units.in_a_model(given["standby_rate"], scope.time_unit, units.RATE, known)
+        waiting = _waiting_rates(members, read_in(rate, scope))
+        success = read_in(given["switch"], scope)
+        switch = quantities.chances(success, "the probability that the switch works")
+        scope = Scope.union([scope, *map(scope_of, [*waiting, success])]).with_defaults(defaults)
+        counts = len(first), int(given["repairers"])
+        group = MixedGroup(name, behaviours, list(map(circuit_of, waiting)), switch, counts, scope)
+        group.check_defaults()
+    listed = {"of": members[: len(first)], "spares": members[len(first) :]}
+    group.origin = Origin("standby", listed | given | {"standby_rate": rate})
+    return from_block(Unit(name, group))
+
+
+def _waiting_rates(members: Sequence[Unit], standby_rate: Formula) -> list[Formula]:
+    """Return the failure rate of each unit as a spare: by its dormancy, if it states one."""
+    common, rates = quantities.quantity(standby_rate, "the standby rate"), []
+    for unit in (member.behaviour for member in members):
+        if unit.origin is None or "dormancy" not in unit.origin.arguments:
+            rates.append(common)
+        elif circuit_of(standby_rate) is ZERO:
+            rates.append(from_circuit(unit.dormancy * unit.exponential()[0], unit.scope))
+        else:
+            raise InputError(
+                f"{unit.name!r} has a dormancy, and the group a standby_rate; give one"
+            )
+    return rates
 
 
 class _Parts(NamedTuple):

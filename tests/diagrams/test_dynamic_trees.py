@@ -161,6 +161,38 @@ def test_the_summary_of_an_open_order_has_both_bounds(tmp_path, capsys):
     assert "0.667" in printed
 
 
+@pytest.mark.parametrize(("active", "repairers"), [(1, 1), (2, 1), (2, 2)])
+def test_a_standby_group_of_listed_units_that_are_alike_is_the_usual_one(active, repairers):
+    unit = sa.Component("unit", failure_rate="a", repair_rate="m")
+    options = {"repairers": repairers, "standby_rate": "s", "switch": "c"}
+    listed = sa.standby(unit.copies(active), unit.copies(2), **options)
+    usual, values = (
+        sa.standby(unit, 2, active=active, **options),
+        {"a": 2, "m": 7, "s": 1, "c": 0.9},
+    )
+    for measure in ("unavailability", "failure_frequency", "mttf"):
+        assert listed.measure(measure).exact(values) == usual.measure(measure).exact(values)
+    assert listed.mttf(repair=True).exact(values) == usual.mttf(repair=True).exact(values)
+
+
+def test_a_standby_group_of_units_that_differ(tmp_path):
+    units = [*events("a"), *events("b", dormancy="d"), *events("c", dormancy=0)]
+    group = sa.standby(units[0], units[1:])
+    assert group.mttf().equals(sa.spare_gate(units).mttf())
+    sa.save(group, tmp_path / "group.toml")
+    values = {"a": 1, "b": 2, "c": 3, "d": 0.5}
+    assert sa.load(tmp_path / "group.toml").mttf().exact(values) == group.mttf().exact(values)
+    assert sa.standby(units[1]).mttf().equals("1/(b + d*b) + 1/b")
+    with pytest.raises(sa.InputError, match="'b' has a dormancy"):
+        sa.standby(units[0], units[1:], standby_rate=1)
+
+
+def test_a_size_that_is_a_symbol_under_a_dynamic_gate():
+    [a], [b] = events("a"), events("b", dormancy=0)
+    mttf = sa.spare_gate(sa.series(a.copies("n")), b).mttf()
+    assert mttf.exact({"a": 1, "b": 2, "n": 3}) == Rational(1, 3) + Rational(1, 2)
+
+
 def refusals():
     a, b, c = events("a b c")
     worn = sa.Component("worn", life=sa.Weibull(2, 1))

@@ -12,8 +12,9 @@ from symavail.algebra.recipes import build
 from symavail.caching import cached_property
 from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.moves import Moves
-from symavail.distributions.table import from_circuits
+from symavail.distributions.table import FAMILIES, from_circuits
 from symavail.errors import InputError
+from symavail.formula.sizes import NeedsSizesError
 
 FAILED: Final = -1
 
@@ -43,6 +44,8 @@ def life_of(unit: Behaviour) -> Life:
     """Describe a unit up to its first failure."""
     try:
         moves = unit.moves()
+    except NeedsSizesError:
+        raise
     except InputError:
         moves = _phases_of(unit)
 
@@ -59,7 +62,8 @@ def life_of(unit: Behaviour) -> Life:
 
 def _phases_of(unit: Behaviour) -> Moves:
     life = unit.survival()
-    phases = None if life.kind == "chain" else from_circuits(life.kind, life.nodes)._phases()
+    is_family = any(x._kind == life.kind for x in FAMILIES.values())
+    phases = from_circuits(life.kind, life.nodes)._phases() if is_family else None
     if phases is None:
         raise InputError(
             f"{unit.name!r} is part of a dynamic fault tree, so its lifetime must be exponential "

@@ -8,9 +8,10 @@ from symavail.algebra.circuit import ONE, ZERO, Node
 from symavail.algebra.recipes import Deferred
 from symavail.algebra.zeros import is_zero
 from symavail.caching import cached_property
-from symavail.diagrams.behaviours import Behaviour, FromChain
+from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
 from symavail.diagrams.dynamic.automaton import Automaton, automaton_of
+from symavail.diagrams.dynamic.explored import Explored
 from symavail.diagrams.dynamic.lives import FAILED, life_of
 from symavail.diagrams.dynamic.repairs import with_repair
 from symavail.diagrams.dynamic.tree import Tree
@@ -18,54 +19,17 @@ from symavail.diagrams.gates import UNIT, under
 from symavail.diagrams.moves import Moves
 from symavail.diagrams.probability import Pair
 from symavail.diagrams.structure import Structure
-from symavail.distributions.base import Survival
 from symavail.errors import InputError, OpenOrderError
 from symavail.formula.values import Scope
-from symavail.markov.measures import Layout
 
 
-class DynamicPart(Behaviour):
-    """A module with dynamic gates. Its chains are explored when a measure first needs them."""
+class DynamicPart(Explored):
+    """A module with dynamic gates."""
 
     def __init__(self, tree: Tree, units: Sequence[Behaviour]) -> None:
         self.tree, self.units = tree, units
         self.name = tree.gates[tree.top].name or f"{tree.gates[tree.of_kind(UNIT)[0]].name} group"
         self.scope = Scope.union(x.scope for x in units)
-
-    def long_run(self) -> Pair:
-        """Return the steady-state chances, with repair."""
-        for unit in self.units:
-            unit.long_run()  # It refuses one that is never repaired.
-        return self._chain(True).long_run()
-
-    def frequency(self) -> Node:
-        """Return the failure frequency."""
-        self.long_run()
-        return self._chain(True).frequency()
-
-    def at(self, time: Node, repair: bool) -> Pair:
-        """Return the chances at a time."""
-        return self._chain(repair).at(time, repair)
-
-    def survival(self) -> Survival:
-        """Describe the time to the top event, without repair."""
-        return self._chain(False).survival()
-
-    def flows(self, time: Node, repair: bool) -> Pair:
-        """Return the failures and repairs per unit of time."""
-        return self._chain(repair).flows(time, repair)
-
-    def moves(self) -> Moves:
-        """Describe the chain."""
-        return self._chain(True).moves()
-
-    def is_repaired(self) -> bool:
-        """Tell whether any event is."""
-        return any(x.is_repaired() for x in self.units)
-
-    def until_failure(self) -> Behaviour:
-        """Return the chain with repair, which as a life stops at its first down state."""
-        return self._chain(True)
 
     def guards(self) -> list[Node]:
         """List the guards of the events."""
@@ -82,15 +46,9 @@ class DynamicPart(Behaviour):
         lives = {unit: life_of(unit) for unit in dict.fromkeys(self.units)}
         return automaton_of(self.tree, [lives[unit] for unit in self.units])
 
-    def _chain(self, repair: bool) -> _Chain:
-        return self._repaired if repair and self.is_repaired() else self._unrepaired
-
-    @cached_property
-    def _repaired(self) -> _Chain:
-        return _Chain(self, with_repair(self.tree, self.units))
-
-    @cached_property
-    def _unrepaired(self) -> _Chain:
+    def _explore(self, repair: bool) -> Moves:
+        if repair:
+            return with_repair(self.tree, self.units)
         automaton = self.automaton
         if automaton.choices:
             *others, last = automaton.open_orders[min(automaton.choices)]
@@ -109,23 +67,7 @@ class DynamicPart(Behaviour):
         }
         labels = [f": stage {index}" for index in range(len(own))] + [": failed"]
         start = {number[i]: x for i, x in automaton.start.items()}
-        return _Chain(self, Moves(frozenset(own), labels, own, start=start))
-
-
-class _Chain(FromChain):
-    def __init__(self, part: DynamicPart, moves: Moves) -> None:
-        self.name, self.scope, self._up = part.name, part.scope, moves.up
-        slots = {ONE: 0}
-        arcs = [
-            (i, j, slots.setdefault(x, len(slots)))
-            for i in sorted(moves.own)
-            for j, x in moves.own[i]
-        ]
-        starts = [
-            (i, slots.setdefault(x, len(slots))) for i, x in moves.start.items() if x is not ZERO
-        ]
-        names = tuple(label.removeprefix(": ") for label in moves.labels)
-        self._solver = Layout(len(names), arcs, starts, names).of(*slots)
+        return Moves(frozenset(own), labels, own, start=start)
 
 
 class StaticTree(Flattened):

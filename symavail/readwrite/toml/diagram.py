@@ -226,11 +226,13 @@ class _Reader:
         values = self._values(key, table, ("standby_rate", "switch", "mttr"))
         defaults = self._parameters.defaults_in(values.values())
         if kind == "standby":
-            counts = {
-                x: self._size(table, x) for x in ("spares", "active", "repairers") if x in table
-            }
+            differ = isinstance(table.get("spares"), list)
+            keys = ("active", "repairers") if differ else ("spares", "active", "repairers")
+            counts: dict[str, Any] = {x: self._size(table, x) for x in keys if x in table}
             defaults |= self._parameters.defaults_in(filter(is_symbolic, counts.values()))
-            group = standby(self._member(table), **counts, **values, name=name, defaults=defaults)
+            counts |= {"spares": list(map(self._find, table["spares"]))} if differ else {}
+            first: Any = self._members(table) if differ else self._member(table)
+            group = standby(first, **counts, **values, name=name, defaults=defaults)
             return self._finish(group, table, values)
         level = self._member(table)
         mttr = values["mttr"] if values else level.equivalent_mttr()
@@ -315,6 +317,8 @@ def _uses(table: object) -> list[str]:
     keys = _KEYS.get(kind) or (*kinds.section(kind).KEYS, "uses")
     check_keys(block, ("type", *keys, *["name"] * (kind not in ("copy", "common_cause"))))
     names = [x for key in ("of", "trigger", "events") for x in names_in(block.get(key, []), key)]
+    if isinstance(block.get("spares"), list):
+        names += names_in(block["spares"], "spares")
     for row in expect(block.get("links", []), list, "links"):
         if not isinstance(row, list) or len(row) not in (2, 3):
             raise InputError(f"a link is [node, node, block] or [node, node], not {describe(row)}")

@@ -82,7 +82,12 @@ class DiagramWriter:
             return self._add("blocks", {"type": "cause", "of": members[member]}, unit.label)
         if origin.maker in ("standby", "group"):
             kind = given.get("type", "standby")
-            table: Table = {"type": kind, "of": self._key((given["of"], renamings))}
+            table: Table = {"type": kind}
+            if isinstance(given["of"], list):
+                for key in ("of", "spares"):
+                    table[key] = [self._key((x, renamings)) for x in given[key]]
+            else:
+                table["of"] = self._key((given["of"], renamings))
             self._enter(unit, renamings)
             table |= {key: output(x) for key, x in given.items() if key not in table}
             if origin.maker == "group":
