@@ -6,22 +6,17 @@ The frontier method solves that, or else `paths` does: with directed links, or s
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
+from contextlib import suppress
 from typing import Any, Literal
 
-from symavail.diagrams.blocks import Appearance, Block, Junction, Mesh
+from symavail.diagrams.blocks import Appearance, Block, Junction, Mesh, gates_over
 from symavail.diagrams.combinators import ALWAYS_DOWN, ALWAYS_UP, Part
 from symavail.diagrams.diagram import Diagram, block_of, from_block
-from symavail.diagrams.gates import NETWORK, VOTE, Graph
-from symavail.diagrams.paths import Paths
-from symavail.errors import InputError, located, unknown
+from symavail.diagrams.gates import NETWORK, VOTE
+from symavail.diagrams.paths import Paths, are_few, as_graph
+from symavail.errors import InputError, LimitError, located, unknown
 from symavail.statespace.states import StateSpace, show
-
-_Link = tuple[int, int, Block]
-
-# Up to so many links and nodes, gates are quicker than arrays, and can be drawn as a fault tree.
-_ELEMENTS_AS_GATES = 24
 
 
 def network(
@@ -172,64 +167,15 @@ def _connection(paths: Paths[Block], terminals: list[int]) -> Block:
     """Make the block that is up when the first terminal reaches the others."""
     paths.reduce(terminals)
     links, nodes = paths.core(terminals)
-    if len(links) + len(nodes) <= _ELEMENTS_AS_GATES:
+    if are_few(links, nodes):
         return paths.connecting(terminals)
-    parts = [] if paths.directed else list(_biconnected_parts(links, terminals))
-    if paths.directed or len(parts[0][0]) == len(links):
-        return _network_gate(links, nodes, terminals, paths.directed)
-    # A node that joins two parts is a terminal of both, so it must be up.
-    ways = [nodes.pop(v) for _, ends in parts for v in ends if v in nodes]
-    ways += [_connection(Paths(some, nodes, _vote), ends) for some, ends in parts]
-    return paths.in_series(*ways)
-
-
-def _biconnected_parts(
-    links: list[_Link], terminals: list[int]
-) -> Iterator[tuple[list[_Link], list[int]]]:
-    """Split a network at the nodes that cut it, and yield the parts that lie between terminals.
-
-    Each comes with its own terminals: those in it, and the nodes that lead on to others.
-    """
-    near: defaultdict[int, list[tuple[int, Block]]] = defaultdict(list)
-    for u, v, block in links:
-        near[u].append((v, block))
-        near[v].append((u, block))
-    root, needed = terminals[0], set(terminals)
-    depth, lowest = {root: 0}, {root: 0}
-    met: list[_Link] = []
-    stack = [(root, iter(near[root]), 0)]
-    while stack:
-        u, rest, first_link = stack[-1]
-        for v, block in rest:
-            if v not in depth:
-                depth[v] = lowest[v] = len(stack)
-                stack.append((v, iter(near[v]), len(met)))
-                met.append((u, v, block))
-                break
-            if depth[v] < depth[u] - 1:
-                lowest[u] = min(lowest[u], depth[v])
-                met.append((u, v, block))
-        else:
-            stack.pop()
-            parent = stack[-1][0] if stack else root
-            lowest[parent] = min(lowest[parent], lowest[u])
-            if stack and lowest[u] >= depth[parent]:
-                part = met[first_link:]
-                del met[first_link:]
-                if ends := sorted(({x for link in part for x in link[:2]} & needed) - {parent}):
-                    needed.add(parent)
-                    yield part, [parent, *ends]
-
-
-def _network_gate(
-    links: list[_Link], nodes: dict[int, Block], terminals: list[int], directed: bool
-) -> Block:
-    inputs = [*nodes.values()]
-    places: list[tuple[int, int, int | None]] = []
-    for u, v, block in links:
-        places.append((u, v, None if block is ALWAYS_UP else len(inputs)))
-        inputs += [block] * (block is not ALWAYS_UP)
-    graph = Graph(
-        tuple(places), tuple((v, k) for k, v in enumerate(nodes)), tuple(terminals), directed
-    )
-    return Junction(NETWORK, graph, tuple(inputs))
+    order = [*nodes.values(), *(block for _, _, block in links)]
+    if len(terminals) == 2:
+        # The gates decide which components there are, and their order of repair, at every size.
+        with suppress(LimitError):
+            order = gates_over(paths.connecting(terminals))
+    place = {block: k for k, block in enumerate(order)}
+    links = [link for link in links if link[2] in place or link[2] is ALWAYS_UP]
+    nodes = {v: block for v, block in nodes.items() if block in place}
+    graph, inputs = as_graph(links, nodes, terminals, ALWAYS_UP, paths.directed, place.get)
+    return Junction(NETWORK, graph, inputs)

@@ -8,24 +8,120 @@ elimination in Boolean algebra, so it makes few gates, however the links depend 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any, Generic, TypeVar
 
 from symavail import limits
 from symavail.diagrams.gates import Graph
 from symavail.errors import LimitError
 
 _Way = TypeVar("_Way", bound=Hashable)
+_Link = tuple[int, int, _Way]
+_Vote = Callable[[int, tuple[_Way, ...]], _Way]
+
 _GATES_PER_COMPONENT = 2
+# Up to so many links and nodes, gates are quicker than arrays, and can be drawn as a fault tree.
+_ELEMENTS_AS_GATES = 24
 
 
-def as_gates(
-    graph: Graph, inputs: Sequence[_Way], vote: Callable[[int, tuple[_Way, ...]], _Way]
-) -> _Way:
+def are_few(links: Sized, nodes: Sized) -> bool:
+    """Tell whether a network is best written as votes."""
+    return len(links) + len(nodes) <= _ELEMENTS_AS_GATES
+
+
+def as_graph(
+    links: Sequence[_Link[_Way]],
+    nodes: Mapping[int, _Way],
+    terminals: Sequence[int],
+    up: _Way,
+    directed: bool = False,
+    key: Callable[[_Way], Any] | None = None,
+) -> tuple[Graph, tuple[_Way, ...]]:
+    """Return the argument of a network's gate, and its inputs, sorted by any `key`."""
+    ways = [*nodes.values(), *(way for _, _, way in links)]
+    order = [k for k, way in enumerate(ways) if k < len(nodes) or way != up]
+    if key is not None:
+        order.sort(key=lambda k: key(ways[k]))
+    place = {k: number for number, k in enumerate(order)}
+    graph = Graph(
+        tuple((u, v, place.get(k)) for k, (u, v, _) in enumerate(links, len(nodes))),
+        tuple((v, place[k]) for k, v in enumerate(nodes)),
+        tuple(terminals),
+        directed,
+    )
+    return graph, tuple(ways[k] for k in order)
+
+
+def as_gates(graph: Graph, inputs: Sequence[_Way], vote: _Vote[_Way]) -> _Way:
     """Write the gate of a network as votes."""
+    return _paths_of(graph, inputs, vote).connecting(graph.terminals)
+
+
+def in_parts(
+    graph: Graph,
+    inputs: Sequence[_Way],
+    vote: _Vote[_Way],
+    network: Callable[[Graph, tuple[_Way, ...]], _Way],
+) -> _Way:
+    """Write an undirected network as a series of those that no one node cuts."""
+
+    def connection(paths: Paths[_Way], terminals: Sequence[int]) -> _Way:
+        paths.reduce(terminals)
+        links, nodes = paths.core(terminals)
+        if are_few(links, nodes):
+            return paths.connecting(terminals)
+        parts = list(_biconnected_parts(links, terminals))
+        if len(parts[0][0]) == len(links):
+            return network(*as_graph(links, nodes, terminals, vote(1, ())))
+        # A node that joins two parts is a terminal of both, so it must be up.
+        ways = [nodes.pop(v) for _, ends in parts for v in ends if v in nodes]
+        ways += [connection(Paths(some, nodes, vote), ends) for some, ends in parts]
+        return paths.in_series(*ways)
+
+    return connection(_paths_of(graph, inputs, vote), graph.terminals)
+
+
+def _paths_of(graph: Graph, inputs: Sequence[_Way], vote: _Vote[_Way]) -> Paths[_Way]:
     links = [(u, v, None if x is None else inputs[x]) for u, v, x in graph.links]
-    nodes = {node: inputs[x] for node, x in graph.nodes}
-    return Paths(links, nodes, vote, graph.directed).connecting(graph.terminals)
+    return Paths(links, {node: inputs[x] for node, x in graph.nodes}, vote, graph.directed)
+
+
+def _biconnected_parts(
+    links: list[_Link[_Way]], terminals: Sequence[int]
+) -> Iterator[tuple[list[_Link[_Way]], list[int]]]:
+    """Split a network at the nodes that cut it, and yield the parts that lie between terminals.
+
+    Each comes with its own terminals: those in it, and the nodes that lead on to others.
+    """
+    near: defaultdict[int, list[tuple[int, _Way]]] = defaultdict(list)
+    for u, v, block in links:
+        near[u].append((v, block))
+        near[v].append((u, block))
+    root, needed = terminals[0], set(terminals)
+    depth, lowest = {root: 0}, {root: 0}
+    met: list[_Link[_Way]] = []
+    stack = [(root, iter(near[root]), 0)]
+    while stack:
+        u, rest, first_link = stack[-1]
+        for v, block in rest:
+            if v not in depth:
+                depth[v] = lowest[v] = len(stack)
+                stack.append((v, iter(near[v]), len(met)))
+                met.append((u, v, block))
+                break
+            if depth[v] < depth[u] - 1:
+                lowest[u] = min(lowest[u], depth[v])
+                met.append((u, v, block))
+        else:
+            stack.pop()
+            parent = stack[-1][0] if stack else root
+            lowest[parent] = min(lowest[parent], lowest[u])
+            if stack and lowest[u] >= depth[parent]:
+                part = met[first_link:]
+                del met[first_link:]
+                if ends := sorted(({x for link in part for x in link[:2]} & needed) - {parent}):
+                    needed.add(parent)
+                    yield part, [parent, *ends]
 
 
 class Paths(Generic[_Way]):
@@ -38,7 +134,7 @@ class Paths(Generic[_Way]):
         self,
         links: Iterable[tuple[int, int, _Way | None]],
         nodes: Mapping[int, _Way],
-        vote: Callable[[int, tuple[_Way, ...]], _Way],
+        vote: _Vote[_Way],
         directed: bool = False,
     ) -> None:
         self._nodes, self._vote, self._up, self._made = nodes, vote, vote(1, ()), 0
@@ -66,7 +162,7 @@ class Paths(Generic[_Way]):
                 self._remove(v)
                 queue += sorted(near)
 
-    def core(self, terminals: Sequence[int]) -> tuple[list[tuple[int, int, _Way]], dict[int, _Way]]:
+    def core(self, terminals: Sequence[int]) -> tuple[list[_Link[_Way]], dict[int, _Way]]:
         """Return the links and failing nodes around the terminals, if those can meet."""
         sweep = self._sweep(terminals[0])
         if not set(sweep).issuperset(terminals):

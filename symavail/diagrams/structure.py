@@ -9,13 +9,13 @@ Dutuit and Rauzy, IEEE Transactions on Reliability 45(3), 1996.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from symavail.caching import cached_property
 from symavail.diagrams.decision import DecisionDiagram
-from symavail.diagrams.gates import ALIAS, NETWORK, UNIT, VOTE, Gate
-from symavail.diagrams.paths import as_gates
+from symavail.diagrams.gates import ALIAS, NETWORK, UNIT, VOTE, Gate, Graph
+from symavail.diagrams.paths import as_gates, in_parts
 from symavail.diagrams.preprocessing import simplified
 
 # A smaller module is quick as it is, and its short form keeps the names of its gates.
@@ -50,28 +50,31 @@ class Structure:
     def gates(self) -> list[Gate]:
         """The gates, rearranged so that more of them are modules."""
         gates = self._given
-        if networks := [index for index, gate in enumerate(gates) if gate.kind == NETWORK]:
+        if networks := _networks(gates):
+            undirected = [x for x in networks if not gates[x].argument.directed]
+            gates = _with_networks_rewritten(gates, undirected, as_votes=False)
             independent = _independent_gates(gates)
-            whole = {
-                x for x in independent.intersection(networks) if _is_plain(gates[x], independent)
-            }
-            opened = [x for x in networks if x not in whole or gates[x].argument.directed]
-            gates = _with_networks_as_gates(gates, opened)
+            opened = [
+                x
+                for x in _networks(gates)
+                if gates[x].argument.directed
+                or not (x in independent and _is_plain(gates[x], independent))
+            ]
+            gates = _with_networks_rewritten(gates, opened, as_votes=True)
         if sum(bool(gate.inputs) for gate in gates) > _GATES_WORTH_SIMPLIFYING:
             gates = _with_large_modules_simplified(gates)
         return _with_private_inputs_grouped(gates)
 
     def tree(self) -> list[Gate]:
         """Return the gates as they were given, but for networks, which no fault tree knows."""
-        networks = [index for index, gate in enumerate(self._given) if gate.kind == NETWORK]
-        return _with_networks_as_gates(self._given, networks)
+        return _with_networks_rewritten(self._given, _networks(self._given), as_votes=True)
 
     @cached_property
     def modules(self) -> list[Module]:
         """The modules that the top depends on, units and aliases included, from the bottom up."""
         gates = self.gates
         independent = _independent_gates(gates)
-        modules, is_meshed = [], any(gate.kind == NETWORK for gate in self._given)
+        modules, is_meshed = [], bool(_networks(self._given))
         for index in sorted(independent):
             gate = gates[index]
             if gate.kind == NETWORK:
@@ -141,31 +144,57 @@ def _with_large_modules_simplified(gates: list[Gate]) -> list[Gate]:
                 number[index] = add(Gate(kind, argument, tuple(number[x] for x in inputs), name))
             continue
         used = {whole, *(x for gate in result[first:] for x in gate.inputs)}
-        # What has turned out not to matter is still a part, with no importance.
-        idle = tuple(x for x in leaves.values() if x not in used)
-        never = [add(Gate(VOTE, len(idle) + 1, (*idle, add(Gate(VOTE, 1)))))] if idle else []
-        number[top] = add(Gate(VOTE, 1, (whole, *never), gates[top].name))
+        idle = [x for x in leaves.values() if x not in used]
+        number[top] = _with_idle_inputs(whole, idle, gates[top].name, add)
     return result
 
 
-def _with_networks_as_gates(gates: list[Gate], networks: Sequence[int]) -> list[Gate]:
-    """Write some networks as series and parallel gates, whose inputs may depend on each other."""
+def _with_idle_inputs(
+    whole: int, idle: Sequence[int], name: str, add: Callable[[Gate], int]
+) -> int:
+    """Keep what has turned out not to matter as a part, with no importance."""
+    never = [add(Gate(VOTE, len(idle) + 1, (*idle, add(Gate(VOTE, 1)))))] if idle else []
+    return add(Gate(VOTE, 1, (whole, *never), name))
+
+
+def _networks(gates: list[Gate]) -> list[int]:
+    return [index for index, gate in enumerate(gates) if gate.kind == NETWORK]
+
+
+def _with_networks_rewritten(
+    gates: list[Gate], networks: Sequence[int], as_votes: bool
+) -> list[Gate]:
+    """Write some networks as smaller ones, or `as_votes`, whose inputs may depend on each other."""
     number: list[int] = []
     result: list[Gate] = []
 
-    def vote(needed: int, inputs: tuple[int, ...]) -> int:
-        result.append(Gate(VOTE, needed, inputs))
+    def add(gate: Gate) -> int:
+        result.append(gate)
         return len(result) - 1
+
+    def rewritten(graph: Graph, inputs: tuple[int, ...]) -> int:
+        first, up = len(result), add(Gate(VOTE, 1))
+
+        def vote(needed: int, sources: tuple[int, ...]) -> int:
+            return up if needed and not sources else add(Gate(VOTE, needed, sources))
+
+        if as_votes:
+            whole = as_gates(graph, inputs, vote)
+        else:
+            whole = in_parts(graph, inputs, vote, lambda *x: add(Gate(NETWORK, *x)))
+        used = {whole}
+        for index in range(whole, first, -1):
+            used.update(result[index].inputs if index in used else ())
+        return _with_idle_inputs(whole, [x for x in inputs if x not in used], "", add)
 
     chosen = set(networks)
     for index, gate in enumerate(gates):
         inputs = tuple(number[source] for source in gate.inputs)
         if index in chosen:
-            vote(1, (as_gates(gate.argument, inputs, vote),))
+            number.append(rewritten(gate.argument, inputs))
         else:
             argument = number[gate.argument] if gate.kind == ALIAS else gate.argument
-            result.append(Gate(gate.kind, argument, inputs, gate.name))
-        number.append(len(result) - 1)
+            number.append(add(Gate(gate.kind, argument, inputs, gate.name)))
     return result
 
 

@@ -11,7 +11,7 @@ import pytest
 import sympy
 
 import symavail as sa
-from symavail.diagrams import networks
+from symavail.diagrams import paths
 from symavail.drawing.picture import outline_of
 
 
@@ -45,7 +45,7 @@ def is_connected(links, nodes, terminals, directed, down):
 
 @pytest.mark.parametrize("elements_as_gates", [0, 99])
 def test_random_networks_beside_brute_force(monkeypatch, elements_as_gates):
-    monkeypatch.setattr(networks, "_ELEMENTS_AS_GATES", elements_as_gates)
+    monkeypatch.setattr(paths, "_ELEMENTS_AS_GATES", elements_as_gates)
     for seed in range(40):
         links, nodes, terminals, directed, chances = random_network(seed)
         subsets = (x for n in range(10) for x in itertools.combinations(chances, n))
@@ -133,6 +133,33 @@ def test_a_large_network_may_share_a_part_with_the_rest():
     assert sa.series(whole, shared).availability().exact() == expected
 
 
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_components_and_their_order_do_not_depend_on_the_method(monkeypatch, directed):
+    def outcome(seed):
+        random = Random(seed)
+        graph = nx.gnm_random_graph(5, 9, seed, directed)
+        for hub in random.sample(range(5), 2):
+            graph.add_edges_from(itertools.combinations([(hub, k) for k in range(3)] + [hub], 2))
+        units = (sa.Component(f"x{k}", unavailability=f"q{k}") for k in itertools.count())
+        links = [(u, v, next(units) if random.random() < 0.9 else None) for u, v in graph.edges]
+        whole = sa.network(links, 0, 4, directed=directed, nodes={2: next(units)})
+        values = {x: Fraction(1, 2 + int(x.name[1:])) for x in whole.parameters}
+        return [(x, whole.importance(x).exact(values)) for x in whole.components], values
+
+    for seed in range(6):
+        monkeypatch.setattr(paths, "_ELEMENTS_AS_GATES", 99)
+        expected = outcome(seed)
+        monkeypatch.setattr(paths, "_ELEMENTS_AS_GATES", 0)
+        assert outcome(seed) == expected, seed
+
+
+def test_a_link_that_cannot_help_has_no_importance():
+    links = with_links(nx.grid_2d_graph(3, 3).to_directed(), sa.Component("x", availability=0.9))
+    links += [((2, 2), (0, 0), back := sa.Component("back", availability=0.9))]
+    whole = sa.network(links, (0, 0), terminals=list(nx.grid_2d_graph(3, 3)), directed=True)
+    assert whole.importance(back).exact() == 0
+
+
 def test_measures_in_time_agree_with_those_of_the_gates(monkeypatch):
     def measures():
         unit = sa.Component("link", mttf=10, mttr=1)
@@ -145,7 +172,7 @@ def test_measures_in_time_agree_with_those_of_the_gates(monkeypatch):
         return [str(x.evaluate(digits=8)) for x in (*formulas, *others, whole.expected_failures(2))]
 
     expected = measures()
-    monkeypatch.setattr(networks, "_ELEMENTS_AS_GATES", 0)
+    monkeypatch.setattr(paths, "_ELEMENTS_AS_GATES", 0)
     assert measures() == expected
 
 
@@ -180,7 +207,7 @@ def test_a_network_is_drawn_as_the_tree_of_its_paths(monkeypatch):
         return sa.bridge(*sa.Component("link", availability=0.9).copies(5)).draw("tree").svg()
 
     expected = tree()
-    monkeypatch.setattr(networks, "_ELEMENTS_AS_GATES", 0)
+    monkeypatch.setattr(paths, "_ELEMENTS_AS_GATES", 0)
     assert tree().count("link[") == expected.count("link[") > 0
 
 
