@@ -14,13 +14,15 @@ from typing import Any
 from symavail.algebra.circuit import ONE, ZERO, Node, constant
 from symavail.algebra.settings import collector_paused
 from symavail.errors import InputError, located
-from symavail.expressions.compiler import safely
+from symavail.expressions.compiler import Compiler, safely
 from symavail.formula.values import Scope
 from symavail.markov.definition import Definition
 from symavail.nets.description import Description
 from symavail.nets.exploration import NetSystem
 from symavail.nets.reduction import Reduction
 from symavail.statespace.explorer import explore
+from symavail.statespace.states import passing
+from symavail.statespace.valuations import marking_type
 from symavail.timers.definition import TimedDefinition, as_circuit
 from symavail.timers.process import Move, Reward, Timers, Wording, reward_of
 
@@ -96,6 +98,8 @@ def timed_definition(net: Description) -> TimedDefinition:
         net.max_states,
     )
     skeleton.add_names(reader.vocabulary, known.symbols, net.labels, net.up)
+    vanishing = [graph.states[i] for i in reduction.vanishing]
+    skeleton.stopped_between = partial(_refuse_vanishing, vanishing, tuple(net.initial))
     laws = list(net.distributions.values())
     skeleton.scope = Scope.union([skeleton.scope, *(law._scope for law in laws)])
     rewards: dict[str, Any] = {
@@ -110,6 +114,18 @@ def timed_definition(net: Description) -> TimedDefinition:
     )
     timed.derived_rewards = dict.fromkeys(derived)
     return timed
+
+
+def _refuse_vanishing(
+    markings: list[Any], places: tuple[str, ...], compiler: Compiler, test: str
+) -> None:
+    """Refuse a property whose path would have to stop in a vanishing marking."""
+    if found := passing(markings, compiler, test, None):
+        raise InputError(
+            f"the vanishing marking {marking_type(places)(markings[min(found)])!r} decides this "
+            "property, but with general transitions a path sees only tangible ones; state the "
+            "condition as a label"
+        )
 
 
 def _tokens(markings: list[Any], place: int) -> Reward:

@@ -41,6 +41,8 @@ class TimedDefinition:
         self._skeleton = skeleton
         self.states, self.space, self.scope = skeleton.states, skeleton.space, skeleton.scope
         self.up, self.labels = skeleton.up, skeleton.labels
+        self.vocabulary, self.stopped_between = skeleton.vocabulary, skeleton.stopped_between
+        self.has_transition_rewards = any(skeleton.transition_rewards.values())
         self.derived_rewards: dict[str, None] = {}
         self.running, self.moves, self.laws, self.wording = running, moves, laws, wording
         self._rewards, self._guards = rewards, guards

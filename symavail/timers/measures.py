@@ -20,6 +20,7 @@ from symavail.solvers.graph import closed_classes
 from symavail.timers.embedded import Embedded
 from symavail.timers.phases import Expansion, phase_types
 from symavail.timers.process import Move, Process, Reward, Timers, Wording
+from symavail.timers.race import Race
 from symavail.timers.sparse import Sparse
 
 States = frozenset[int]
@@ -101,15 +102,20 @@ class Solution:
 
     @cached_property
     def gaps(self) -> list[Node]:
-        """The differences of rates at whose zeros the circuits would be 0/0."""
+        """The differences of rates and of delays at whose zeros the circuits do not hold."""
         periods = (y for x in self.parts if isinstance(x, Embedded) for y in x.periods())
-        return list({fingerprint(x * x): x for period in periods for x in period.gaps()}.values())
+        gaps = [x for owner in (*periods, *self._races) for x in owner.gaps()]
+        return list({fingerprint(x * x): x for x in gaps}.values())
 
     @property
     def is_undecided(self) -> bool:
         """Whether it depends on the values of parameters which timers can fire."""
-        running = {self._process.running[state] for state in self._process.graph}
-        return any(self._process.race(timers).is_undecided for timers in running)
+        return any(race.is_undecided for race in self._races)
+
+    @property
+    def _races(self) -> list[Race]:
+        running = dict.fromkeys(self._process.running[state] for state in self._process.graph)
+        return list(map(self._process.race, running))
 
     @property
     def recurrent(self) -> States:

@@ -14,7 +14,7 @@ from symavail.algebra.circuit import Node
 from symavail.algebra.recipes import Deferred, build
 from symavail.distributions import Unspecified
 from symavail.distributions.base import check_parameters
-from symavail.errors import ExpansionError, InputError, located, unknown
+from symavail.errors import ExpansionError, InputError, located, shorten, unknown
 from symavail.formula.expansion import closed_form
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_time, scope_of
 from symavail.formula.guards import guard_circuit
@@ -72,7 +72,9 @@ class TimedModel(MarkovModel):
     def to_chain(self) -> MarkovChain:
         """Return the Markov chain, which exists if every timer is of phase type.
 
-        Where timers of several phases run, its states are ``(state, phase, ...)``, from 1.
+        Where timers of several phases run, its states are ``(state, phase, ...)``, from 1. A
+        marking gets a further name for each such timer instead, as in ``(down=1, repair_phase=2)``.
+        Transition rewards become the rates at which the states earn them.
 
         Examples
         --------
@@ -123,10 +125,15 @@ class TimedModel(MarkovModel):
         >>> sa.library.load("e-commerce-basic-net").query("S=? [ down > 0 ]")
         lambda/(lambda + mu)
         """
-        if self._timed is None:
+        if (timed := self._timed) is None:
             return super().query(text, constants, method=method)
+        from symavail.timers.properties import check_property, label_phases  # The parser is slow.
+
         with located("a property needs a Markov chain"):
-            chain = self.to_chain()
+            chain, expansion = _in_phases(timed)
+        with located(f"in {shorten(str(text))!r}"):
+            check_property(text, timed, expansion)
+        label_phases(definition_of(chain), timed, expansion)
         return chain.query(text, constants, method=method)
 
     def draw(self, *, names: Mapping[Any, str] | None = None) -> Picture:
@@ -203,8 +210,8 @@ class TimedModel(MarkovModel):
         solution = build([timed.layout])[0].data.until(targets, method)
         kind = MeasureAtEachPoint if solution.is_undecided else Measure
         recipe = kind(name, options, targets, method, None if reward is None else tuple(amounts))
-        # Where two exit rates meet, a guard vanishes, and the process is solved again.
-        guards = [guard_circuit(x * x, "a squared difference of rates") for x in solution.gaps]
+        # Where two exit rates or delays meet, a guard vanishes, and the process is solved again.
+        guards = [guard_circuit(x * x, "a squared difference") for x in solution.gaps]
         return recipe.of(timed.layout, *amounts.values(), *guards)
 
     def _earned(self, reward: str, span: Span, method: Method, t: object, name: str) -> Formula:
@@ -313,5 +320,7 @@ def _in_phases(timed: TimedDefinition) -> tuple[MarkovChain, Expansion]:
         labels={name: named(chosen) for name, chosen in timed.labels.items()},
         max_states=len(states),
     )
-    definition_of(chain).scope = timed.scope
+    definition = definition_of(chain)
+    definition.scope, definition.vocabulary = timed.scope, timed.vocabulary
+    definition.stopped_between = timed.stopped_between
     return chain, expansion

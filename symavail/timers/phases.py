@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product as combinations
+from typing import Any
 
 from symavail import limits
 from symavail.algebra.circuit import ONE, ZERO, Node, product
@@ -13,6 +14,7 @@ from symavail.distributions.phases import Phases
 from symavail.errors import LimitError
 from symavail.solvers.graph import Column
 from symavail.statespace.states import State
+from symavail.statespace.valuations import Valuation, valuation_type
 from symavail.timers.process import Move, Process, Reward
 
 Stages = tuple[tuple[int, int], ...]
@@ -53,6 +55,9 @@ class Expansion:
 
     def names(self, states: Sequence[State]) -> list[State]:
         """Name each state: as the original or, in one of several phases, with that from 1."""
+        long = [k for k, x in self._phases.items() if len(x.moves) > 1]
+        if long and all(isinstance(x, Valuation) for x in states):
+            return self._valuations(states, long)
         named = []
         for state, stages in self.states:
             shown = [phase + 1 for timer, phase in stages if len(self._phases[timer].moves) > 1]
@@ -81,6 +86,20 @@ class Expansion:
                             rate, amounts[state]
                         )
         return reward
+
+    def _valuations(self, states: Sequence[Any], timers: list[int]) -> list[State]:
+        """Add a variable for the phase of each of some timers, which is 0 unless that runs."""
+        names = list(states[0].keys())
+        for timer in timers:
+            name = f"{self._original.wording.timers[timer]}_phase"
+            while name in names:
+                name += "_"
+            names.append(name)
+        kind = valuation_type(tuple(names), states[0]._shows_zeros)
+        return [
+            kind((*states[state], *(dict(stages).get(k, -1) + 1 for k in timers)))
+            for state, stages in self.states
+        ]
 
     def _moves(self, number: int) -> Iterator[Move]:
         state, stages = self.states[number]

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import Any
 
 import sympy
@@ -52,10 +52,18 @@ class Race:
     @cached_property
     def chances_at_delays(self) -> dict[int, Node]:
         """For each deterministic timer, the chance that no other fires before it."""
-        return {
+        chances = {
             timer: product(survival_or_one(x, delay) for k, x in self.laws.items() if k != timer)
             for timer, delay in self.delays.items()
         }
+        if chances and len(chances) == len(self.laws):  # One of them wins, as a tie is refused.
+            last, _ = chances.popitem()
+            chances[last] = ONE - total(chances.values())
+        return chances
+
+    def gaps(self) -> list[Node]:
+        """List the differences of fixed delays, at whose zeros no timer would be the first."""
+        return [a - b for a, b in combinations(self.delays.values(), 2)]
 
     @property
     def is_undecided(self) -> bool:

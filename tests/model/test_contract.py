@@ -157,11 +157,11 @@ def test_nesting(model):
 
 
 def test_all_kinds_in_one_diagram():
-    parts = [make() for make in (chain, net, diagram, farm, shop, group, toy)]
+    parts = [make() for make in (chain, net, timed, diagram, farm, shop, group, toy)]
     assert sa.series(parts).availability().exact() == sympy.prod(1 - expected(x)[0] for x in parts)
 
 
-@pytest.mark.parametrize("make", [farm, shop, birth_death])
+@pytest.mark.parametrize("make", [timed, farm, shop, birth_death])
 def test_a_block_in_time_is_its_chain(make):
     block = sa.series(make())
     assert block.mttf().exact() == (3 * LAM + MU) / (2 * LAM**2)
@@ -169,7 +169,7 @@ def test_a_block_in_time_is_its_chain(make):
         assert float(block.measure(name, 5)) == pytest.approx(float(chain().measure(name, 5)))
 
 
-@pytest.mark.parametrize("make", [chain, net, diagram, farm, shop, birth_death, group])
+@pytest.mark.parametrize("make", [chain, net, timed, diagram, farm, shop, birth_death, group])
 def test_saving_gives_the_same_kind_back(make, tmp_path, capsys):
     model, path = make(), tmp_path / "model.toml"
     sa.save(model, path)
