@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 
+import mpmath
 import pytest
 import sympy
 
@@ -174,3 +175,25 @@ def test_what_cannot_be_written_is_refused():
         sa.to_code(chain.mttf(), name="f(); g")
     with pytest.raises(sa.InputError, match="no value for 't'"):
         sa.to_code(chain.reliability("t"), parameters=["mu"])
+
+
+@pytest.mark.parametrize("language", ["python", "c", "matlab"])
+def test_incomplete_gamma_functions(language, tmp_path):
+    a, x = sympy.symbols("a x", positive=True)
+    points = [(p, q) for p in (0.0, 0.3, 2.9, 25.5) for q in (0.0, 1e-9, 0.9, 1.5, 26.0, 300.0)]
+    lower = [((p, q), float(mpmath.gammainc(p + 0.1, 0, q))) for p, q in points]
+    upper = [((p, q), float(mpmath.gammainc(p + 0.1, q))) for p, q in points]
+    shape = a + sympy.Rational(1, 10)
+    cases = [(sa.Formula(sympy.lowergamma(shape, x)), lower)]
+    cases.append((sa.Formula(sympy.uppergamma(shape, x)), upper))
+    mean = mpmath.quad(lambda t: mpmath.exp(-((t / 1000) ** 2.5)), [0, 500])
+    cases.append((sa.library.load("age-replacement").mttf(), [((2.5, 1000, 500, 5, 1), mean)]))
+    tests = {
+        "python": (sys.executable, test_python_runs_alone),
+        "c": ("cc", test_c_compiles_and_runs),
+        "matlab": ("octave-cli", test_matlab_runs_in_octave),
+    }
+    program, run = tests[language]
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    run(cases, tmp_path)

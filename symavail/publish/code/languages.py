@@ -1,4 +1,4 @@
-"""The syntax of each target language. The folder `helpers` has ``chain_mean`` in each."""
+"""The syntax of each target language. The folder `helpers` has the functions that each lacks."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +11,9 @@ import sympy
 from symavail.expressions.infix import Notation
 
 _FUNCTIONS = {"expm1": "expm1", "exponential": "exp"}
+GAMMAS = {sympy.lowergamma: "lower_gamma", sympy.uppergamma: "upper_gamma"}
+"""The incomplete gamma functions, and what the helpers call them."""
+_HELPERS = {name: name for name in GAMMAS.values()}
 
 
 class _Spaced(Notation):
@@ -70,7 +73,7 @@ LANGUAGES = {
         call=partial(
             sympy.pycode,
             strict=True,
-            user_functions={"expm1": "math.expm1", "exponential": "math.exp"},
+            user_functions={"expm1": "math.expm1", "exponential": "math.exp"} | _HELPERS,
         ),
         loop="    for {index} in range(int({first}), int({last}) + 1):\n{body}",
         after_first="    if {index} > {first}:\n{body}",
@@ -90,7 +93,10 @@ LANGUAGES = {
         assignment="    const double {} = {};",
         ending="    return {};\n}}",
         call=partial(
-            sympy.ccode, strict=True, math_macros={}, user_functions={"exponential": "exp"}
+            sympy.ccode,
+            strict=True,
+            math_macros={},
+            user_functions={"exponential": "exp"} | _HELPERS,
         ),
         variable="    double {} = {};",
         update="    {} = {};",
@@ -109,7 +115,7 @@ LANGUAGES = {
         argument="{}",
         assignment="    {} = {};",
         ending="    result = {};\n{}end",
-        call=partial(sympy.octave_code, strict=True, user_functions=_FUNCTIONS),
+        call=partial(sympy.octave_code, strict=True, user_functions=_FUNCTIONS | _HELPERS),
         variable="    {} = {};",
         update="    {} = {};",
         loop="    for {index} = {first}:{last}\n{body}\n    end",
@@ -133,7 +139,9 @@ LANGUAGES = {
         assignment="    {} = {}",
         ending="    return {}\nend",
         call=partial(
-            sympy.julia_code, strict=True, user_functions=_FUNCTIONS | {"loggamma": "loggamma"}
+            sympy.julia_code,
+            strict=True,
+            user_functions=_FUNCTIONS | {"loggamma": "loggamma"} | _HELPERS,
         ),
         helper_file="julia.txt",
         nan_if_tiny="abs({0}) > 1e-290 ? {0} : NaN",
@@ -152,6 +160,7 @@ _WORDS = """
     math abs fabs min max fmin fmax pow sqrt cbrt exp expm1 log sin cos tan floor ceil ceiling gamma
     tgamma erf erfc sign pi e Inf inf NaN nan float sum range zip len zeros eye size
     lgamma loggamma gammaln result chain_mean chain_product overlaid on_edge edges_met any
+    lower_gamma upper_gamma gamma_part
 """
 RESERVED = frozenset(_WORDS.split())
 """What one of the languages keeps for itself, or the code calls. All then use the same names."""

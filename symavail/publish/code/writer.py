@@ -36,7 +36,7 @@ from symavail.errors import InputError, LimitError, SymavailError, shorten
 from symavail.expressions.infix import ATOM, SUM, Text
 from symavail.publish.code.cancellation import decaying_divisors, is_chain_in_time
 from symavail.publish.code.edges import Cases, Edge
-from symavail.publish.code.languages import Language
+from symavail.publish.code.languages import GAMMAS, Language
 from symavail.publish.code.logarithms import with_logarithms
 from symavail.solvers.numeric.problem import Form
 
@@ -66,6 +66,9 @@ def write_function(
     parts = ["\n".join(lines)]
     if general.uses_helper or special.uses_helper:
         parts.insert(int(language.helper_comes_last), language.helper())
+    if any(re.search(rf"\b{x}\(", "\n".join(lines)) for x in GAMMAS.values()):
+        gammas = language.helper(f"gamma_{language.helper_file}")
+        parts.insert(len(parts) if language.helper_comes_last else 0, gammas)
     if language.overlays_cases and special.blocks:
         parts.append(language.helper("overlaid.txt"))
     imports = [line for line, use in language.imports.items() if re.search(use, "".join(parts))]
@@ -192,6 +195,8 @@ class Statements:
         places = {placeholder(k): sympy.Symbol(name, real=True) for k, name in enumerate(names)}
 
         def code(expression: sympy.Expr) -> str:
+            for function, name in GAMMAS.items():
+                expression = expression.replace(function, sympy.Function(name))
             with sympy.evaluate(False):
                 filled = expression.xreplace(places)
             try:
