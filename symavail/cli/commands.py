@@ -17,6 +17,7 @@ from symavail.cli import options
 from symavail.cli.arguments import WITH_OR_WITHOUT_REPAIR, Request
 from symavail.cli.summary import summary
 from symavail.errors import InputError, LimitError, MissingValueError
+from symavail.formula.enclosure import Estimated
 from symavail.formula.formula import Formula, circuit_of
 from symavail.formula.simplify.choice import choose_form, in_full
 from symavail.formula.values import Values
@@ -56,7 +57,7 @@ def solve(digits: int, exact: bool, with_formula: bool, as_json: bool, **argumen
         results = [
             {"measure": name}
             | ({"repair": False} if title.endswith("without repair") else {})
-            | {"value": None if x is None else str(x)}
+            | _value(x)
             for name, (title, x) in usual.items()
         ]
     else:
@@ -126,6 +127,11 @@ def _repair(name: str, formula: Formula) -> dict[str, bool]:
     return {"repair": formula.name.endswith(" with repair")} if is_either else {}
 
 
+def _value(number: object) -> dict[str, Any]:
+    marks = {"estimate": True} if isinstance(number, Estimated) else {}
+    return {"value": None if number is None else str(number)} | marks
+
+
 def _result(
     formula: Formula, values: Values, digits: int, exact: bool, with_formula: bool
 ) -> dict[str, Any]:
@@ -134,7 +140,7 @@ def _result(
         return dict.fromkeys(keys, str(formula.evaluate(values)).lower())
     result: dict[str, Any] = {"value": None}
     try:
-        result["value"] = str(formula.evaluate(values, digits))
+        result = _value(formula.evaluate(values, digits))
         if circuit_of(formula).op == CONSTANT and (count := formula.exact()).is_Integer:
             result["value"] = expression_text(count)  # A count is not rounded.
     except MissingValueError:

@@ -47,6 +47,12 @@ _STATES_WORTH_A_CLOSED_FORM = 40
 _NEAR_ONE = 2.0**-100
 
 
+class Estimated(Digits):
+    """A number whose digits are likely, but not proven."""
+
+    __slots__ = ()
+
+
 class _Problem(NamedTuple):
     """Circuits, their compiled program, the values of their parameters, and the digits wanted."""
 
@@ -94,7 +100,7 @@ def _estimated_digits(problem: _Problem) -> list[Digits]:
             f"about {shorten(', '.join(map(str, found)))}; leave digits out to get it"
         )
     warnings.warn("this value is an estimate: its digits are likely, but not proven", stacklevel=2)
-    return found
+    return [Estimated(x._mpf_, str(x), x._radius) for x in found]
 
 
 def _round_estimate(ball: arb, digits: int) -> Digits:

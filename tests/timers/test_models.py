@@ -173,3 +173,29 @@ def test_blocks_checks_pictures_and_the_command_line(capsys):
     assert r"p_{\mathrm{battery},\mathrm{mains}}" in str(sa.derivation(ups))
     assert main(["solve", str(sa.library.path("ups")), "--measure", "mean_down_time"]) == 0
     assert capsys.readouterr().out.split()[-1] == "2"
+
+
+def test_a_tie_of_fixed_delays_never_gives_a_number():
+    timers = [sa.Timer(x, sa.Deterministic(x), {"up": x}) for x in "ab"]
+    race = sa.TimedChain([("a", "up", 1), ("b", "up", "1/3")], timers, up=["up"], initial="up")
+    function = race.availability().lambdify(["a", "b"])
+    assert (function(1.0, 2.0), function(2.0, 1.0)) == pytest.approx((1 / 2, 1 / 4))
+    with pytest.raises(sa.InputError, match="same instant"):
+        function(2.0, 2.0)
+    assert str(race.mttf()) == "Min(a, b)"
+
+
+@pytest.mark.filterwarnings("ignore:this value is an estimate")
+def test_an_estimate_is_marked_wherever_it_is_written(capsys, tmp_path):
+    measures = ["--measure", "reliability", "--time", "10"]
+    for arguments, is_estimate in [(measures, True), (["--measure", "mttf"], False)]:
+        assert main(["solve", "ups", *arguments, "--json"]) == 0
+        assert ('"estimate": true' in capsys.readouterr().out) == is_estimate
+    page = sa.report(unit({"down": "up"}), tmp_path, t=0.5).read_text("utf-8")
+    assert "are estimates" in page
+    assert "Every digit shown is proven" not in page
+
+
+def test_powers_of_one_base_are_joined():
+    slope = sa.library.load("age-replacement").mttf().sensitivity("eta", scaled=True)
+    assert "k - 1" not in repr(slope)

@@ -81,6 +81,7 @@ class _Writer:
         number = term.coefficient
         if not factors and term.only_sum and term.only_sum.height and number.denominator > 1:
             return self._sum(term.summands)  # This spares a fraction of fractions.
+        joined = len(factors)
         for base, exponent in term.powers:
             if is_exponential(base):
                 argument = base.parts[0] * Term(-exponent)
@@ -94,6 +95,7 @@ class _Writer:
                 factors.append(self._sum(Term(scale) * x for x in base.parts) ** exponent)
             else:
                 factors.append(self._base(base) if exponent == 1 else self._base(base) ** exponent)
+        factors[joined:] = _with_like_bases_joined(factors[joined:])
         if number == 1 and len(factors) == 1:
             return factors[0]
         rest = sympy.Mul(*factors)
@@ -137,6 +139,17 @@ class _Writer:
             else:
                 self._known[base] = self._sum(base.parts)
         return self._known[base]
+
+
+def _with_like_bases_joined(factors: list[sympy.Expr]) -> list[sympy.Expr]:
+    """Write x·xᵏ⁻¹ as xᵏ, which SymPy leaves apart."""
+    powers = Counter(x.base for x in factors if x.is_Pow and not x.exp.is_Number)
+    for base in powers:
+        like = [x for x in factors if x.as_base_exp()[0] == base]
+        if len(like) > 1:
+            exponent = sympy.expand_mul(sympy.Add(*(x.as_base_exp()[1] for x in like)))
+            factors = [*(x for x in factors if x not in like), base**exponent]
+    return factors
 
 
 def _best_scale(base: Sum, exponent: int, outside: Number) -> Number:

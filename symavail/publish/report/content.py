@@ -18,6 +18,7 @@ from symavail.drawing.graphs import GraphvizMissingError
 from symavail.drawing.picture import kind_of
 from symavail.errors import LimitError, SymavailError
 from symavail.formula.digits import AtMost
+from symavail.formula.enclosure import Estimated
 from symavail.formula.formula import Formula
 from symavail.formula.simplify.choice import choose_form, harmful_parameters
 from symavail.formula.simplify.measures import Subject
@@ -70,6 +71,8 @@ class Content:
             sentences.append(f"Method: {self._measure('availability').method}.")
         if unit := self._model.time_unit:
             sentences.append(f"The unit of time is {unit}.")
+        if any(isinstance(x.value, Estimated) for x in self._results.values()):
+            return " ".join([*sentences, "The results are estimates: their digits are not proven."])
         return " ".join([*sentences, "Every digit shown is proven."])
 
     def sections(self) -> dict[str, list[Part]]:

@@ -67,6 +67,7 @@ def _settling_time(model: Model, point: Numbers) -> str | None:
     outage, level = (x.evaluate(point, AtMost(3)) for x in (model.mean_down_time(), down()))
     for doublings in range(_DOUBLINGS if mpmath.isfinite(outage) else 0):
         end: str = mpmath.nstr(outage * 2**doublings, 1)
-        if abs(down(end).evaluate(point, AtMost(3)) - level) <= _SETTLED * level:
+        # Asking for digits refuses an estimate, which a report of proven numbers does not draw.
+        if abs(down(end).evaluate(point, 3) - level) <= _SETTLED * level:
             return end
     return None
