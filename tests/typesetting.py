@@ -32,7 +32,7 @@ def in_two_columns(folder, parts):
 
 _NAME = r"(?:\\mathrm\{\w+\}|\\(?!frac|sqrt|sum|binom|left|right|times|cdot)[A-Za-z]+|[A-Za-z])"
 _SUBSCRIPT = r"(?:_\{(?:[^{}]|\{[^{}]*\})*\})?(?:\([tj]\))?"
-_TOKEN = re.compile(rf"{_NAME}{_SUBSCRIPT}|\\[a-z]+|\d+(?:\.\d+)?|[-+/^!{{}}()]")
+_TOKEN = re.compile(rf"{_NAME}{_SUBSCRIPT}|\\[a-z]+|\d+(?:\.\d+)?|[-+/^!{{}}(),]")
 
 
 def relations(latex):
@@ -57,7 +57,7 @@ def value_of(side, known, defined):
 
     def whole():
         total = 0
-        while tokens and tokens[-1] not in "})":
+        while tokens and tokens[-1] not in "}),":
             sign = -1 if tokens[-1] == "-" else 1
             if tokens[-1] in "+-":
                 tokens.pop()
@@ -66,7 +66,7 @@ def value_of(side, known, defined):
 
     def product():
         term = mpmath.mpf(1)
-        while tokens and tokens[-1] not in "+-})":
+        while tokens and tokens[-1] not in "+-}),":
             if tokens[-1] in (r"\times", r"\cdot"):
                 tokens.pop()
             term = term / power() if tokens[-1] == "/" and tokens.pop() else term * power()
@@ -101,6 +101,9 @@ def value_of(side, known, defined):
         if token == r"\lfloor":
             inside, _ = atom(), tokens.pop()
             return mpmath.floor(inside)
+        if token == r"\gamma" and token not in {*known, *defined}:
+            _, shape, _, end, _ = tokens.pop(), whole(), tokens.pop(), whole(), tokens.pop()
+            return mpmath.gammainc(shape, 0, end)
         if token == r"\sqrt":
             return mpmath.sqrt(atom())
         if token[0].isdecimal() or token == r"\mathrm{e}":
@@ -110,5 +113,5 @@ def value_of(side, known, defined):
         return known[token]
 
     result = whole()
-    assert not tokens
+    assert tokens in ([], [","])
     return result

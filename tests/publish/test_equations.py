@@ -15,8 +15,10 @@ PAIR = sa.MarkovChain(
     up=[2, 1],
     defaults={"lambda": 0.001, "mu": 0.25},
 )
-WITHOUT_A_SMALL_CHAIN = ("server-farm", "age-replacement", "raid5-rebuild", "rejuvenation", "ups")
-SMALL = [x for x in sa.library.models() if x not in WITHOUT_A_SMALL_CHAIN and "tier" not in x]
+WITH_TIMERS = ["age-replacement", "raid5-rebuild", "rejuvenation", "ups"]
+SMALL = [
+    x for x in sa.library.models() if x not in ("server-farm", *WITH_TIMERS) and "tier" not in x
+]
 
 
 @pytest.fixture(autouse=True)
@@ -87,7 +89,7 @@ def test_two_parameters_never_look_alike():
 
 
 @pytest.mark.parametrize("width", [110, 220, "15 cm"])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", SMALL + WITH_TIMERS)
 def test_library_equations_read_as_their_formulas(name, width):
     A = sa.library.load(name).availability()
     assert_reads_as(sa.equation(A, width=width), A)
