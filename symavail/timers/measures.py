@@ -104,7 +104,8 @@ class Solution:
     def gaps(self) -> list[Node]:
         """The differences of rates and of delays at whose zeros the circuits do not hold."""
         periods = (y for x in self.parts if isinstance(x, Embedded) for y in x.periods())
-        gaps = [x for owner in (*periods, *self._races) for x in owner.gaps()]
+        gaps = [x for period in periods for x in period.gaps()]
+        gaps += [x for race in self._races for x in race.gaps()]
         return list({fingerprint(x * x): x for x in gaps}.values())
 
     @property

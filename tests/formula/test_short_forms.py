@@ -143,7 +143,10 @@ def test_random_diagrams(seed):
         assert_equal(formula)
 
 
-@pytest.mark.parametrize("name", [x for x in sa.library.models() if x != "server-farm"])
+SOLVED_IN_NUMBERS = ("server-farm", "1oo2", "2oo3")  # The groups' repairs go on across tests.
+
+
+@pytest.mark.parametrize("name", [x for x in sa.library.models() if x not in SOLVED_IN_NUMBERS])
 def test_the_library(name):
     model = load(name)
     for formula in model.mttf(), model.reliability(t):
