@@ -8,7 +8,6 @@ import argparse
 import json
 import math
 import resource
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from fault_trees import plant, shuffled, tangle
-from harness import Result, cap_memory, peak_megabytes, processor_time, run, shown
+from harness import Result, peak_megabytes, processor_time, run, run_capped, shown
 from tabulate import tabulate
 
 import symavail as sa
@@ -59,14 +58,12 @@ def child(path: Path) -> None:
 def scram(tree: Path, timeout: float) -> Result:
     """Return the processor time of SCRAM's process, and its probability of the top event."""
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    try:
-        report = subprocess.check_output([*SCRAM, tree], timeout=timeout, preexec_fn=cap_memory)
-    except subprocess.TimeoutExpired:
+    if (child := run_capped([*SCRAM, tree], timeout)) is None:
         return {"failure": f"> {timeout:g}"}
-    except subprocess.CalledProcessError:
+    if child.returncode:
         return {"failure": "failed"}
     seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    [result] = ElementTree.fromstring(report).iter("sum-of-products")
+    [result] = ElementTree.fromstring(child.stdout).iter("sum-of-products")
     return {"seconds": seconds, "value": float(result.attrib["probability"])}
 
 
@@ -110,7 +107,7 @@ def main() -> None:
     """Print the tables, and the time of the data-centre paper's Table IV."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--timeout", type=float, default=60)
+    parser.add_argument("--timeout", type=float, default=40)
     parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
     caps = options.timeout, options.repeats

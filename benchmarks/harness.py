@@ -1,13 +1,16 @@
 """Run a task of a script in child processes, under a time and a memory cap."""
 
 import json
+import math
 import os
 import resource
+import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from subprocess import CompletedProcess
 from typing import Any
 
 HERE = Path(__file__).parent
@@ -34,18 +37,23 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def run_capped(command: Sequence[str | Path], seconds: float) -> CompletedProcess[str] | None:
+    """Run a program, or return None if it takes more processor time, however busy the machine."""
+
+    def cap() -> None:
+        cap_memory()
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(seconds), math.ceil(seconds) + 1))
+
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    child = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap, env=environment)
+    return None if child.returncode == -signal.SIGXCPU else child
+
+
 def run_once(task: str, model: Path, timeout: float, script: str) -> Result:
     """Run one task in a child process."""
-    try:
-        child = subprocess.run(
-            [sys.executable, HERE / script, task, model],
-            capture_output=True,
-            text=True,
-            timeout=timeout + START_UP_SECONDS,
-            preexec_fn=cap_memory,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        )
-    except subprocess.TimeoutExpired:
+    child = run_capped([sys.executable, HERE / script, task, model], timeout + START_UP_SECONDS)
+    if child is None:
         return {"failure": f"> {timeout:g}"}
     if child.returncode:
         print(task, model, child.stderr[-500:], file=sys.stderr)

@@ -262,7 +262,7 @@ def main() -> None:
         return
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=[*ALL, *NETS])
-    parser.add_argument("--timeout", type=float, default=600)
+    parser.add_argument("--timeout", type=float, default=200)
     parser.add_argument("--build-only", action="store_true", help="do not let Storm solve")
     options = parser.parse_args()
 

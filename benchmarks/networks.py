@@ -87,7 +87,7 @@ def main() -> None:
     """Print the table, and how long a refusal takes."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[*SQUARES, *OTHERS, *GROWTH])
-    parser.add_argument("--timeout", type=float, default=60)
+    parser.add_argument("--timeout", type=float, default=30)
     parser.add_argument("--repeats", type=int, default=1)
     options = parser.parse_args()
     rows = [row(name, options.timeout, options.repeats) for name in options.names]
