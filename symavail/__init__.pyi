@@ -75,6 +75,7 @@ from .formula.simplify.short_form import ShortForm as ShortForm
 from .markov.birth_death import BirthDeath as BirthDeath
 from .markov.chain import MarkovChain as MarkovChain
 from .markov.composition import compose as compose
+from .markov.discrete import DiscreteChain as DiscreteChain
 from .markov.probabilities import StateProbabilities as StateProbabilities
 from .model.base import Model as Model
 from .model.measures import measure as measure

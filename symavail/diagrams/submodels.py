@@ -16,7 +16,11 @@ from symavail.distributions.table import TIME
 from symavail.errors import InputError, located
 from symavail.formula.expansion import closed_form
 from symavail.formula.formula import circuit_of, from_circuit
+from symavail.markov.chain import definition_of
+from symavail.markov.discrete import DiscreteChain
 from symavail.markov.model import MarkovModel
+from symavail.markov.starts import long_run_solver
+from symavail.markov.step_measures import Aperiodic
 from symavail.model.abilities import HasChain
 from symavail.model.base import Model, find_measure, scope_of_model
 from symavail.timers.model import has_timers
@@ -26,6 +30,8 @@ def behaviour_of(name: str | None, model: Model) -> Behaviour:
     """Make a unit of a model. Without a name, it is called after its kind."""
     if isinstance(model, MarkovModel) and not has_timers(model):
         return FromChain(name or "chain", model)
+    if isinstance(model, DiscreteChain):
+        return FromDiscreteChain(name or "chain", model)
     return FromModel(name or type(model).__name__, model)
 
 
@@ -137,3 +143,26 @@ class FromModel(Behaviour):
             )
         with located(f"this measure needs the Markov chain of {self.name!r}"):
             return FromChain(self.name, self.model.to_chain())
+
+
+class FromDiscreteChain(FromModel):
+    """A unit that has a long-run availability, but whose steps are no times of the diagram."""
+
+    model: DiscreteChain
+
+    def _measure(self, name: str, time: Node | None = None) -> Node:
+        if time is not None or name not in ("availability", "unavailability"):
+            raise self._counts_steps()
+        # Periodic chains may be down in turns, or always together.
+        check = Aperiodic(f"{self.name!r} is not independent of other blocks in the long run")
+        return check.of(long_run_solver(definition_of(self.model)), super()._measure(name))
+
+    @property
+    def _chain(self) -> FromChain:  # type: ignore[override]
+        raise self._counts_steps()
+
+    def _counts_steps(self) -> InputError:
+        return InputError(
+            f"{self.name!r} is a discrete-time chain, whose steps are not times; as a block it "
+            "has only its steady-state availability"
+        )

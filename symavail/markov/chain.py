@@ -12,7 +12,7 @@ from symavail.algebra.circuit import Node
 from symavail.formula.values import Values
 from symavail.markov.definition import Definition, StateRewards, Transition, TransitionRewards
 from symavail.markov.generator import read_generator
-from symavail.markov.model import MarkovModel
+from symavail.markov.model import MarkovModel, StateModel
 from symavail.statespace.explorer import explore
 from symavail.statespace.rules import RuleSystem, Successors
 from symavail.statespace.states import Selection, State
@@ -22,7 +22,66 @@ if TYPE_CHECKING:
     from symavail.model.abilities import Simulator
 
 
-class MarkovChain(MarkovModel):
+class ListedChain(StateModel):
+    """A model that is given as its states and transitions."""
+
+    @property
+    def transitions(self) -> list[tuple[State, State, sympy.Expr]]:
+        """The transitions, as ``(source, target, rate)``, or with a probability."""
+        states = self.states
+        return [(states[i], states[j], rate) for i, j, rate in self._definition.transitions]
+
+    @property
+    def state_rewards(self) -> dict[str, dict[State, sympy.Expr]]:
+        """For each reward's name, what states earn per unit of time, or per step."""
+        definition = self._definition
+        names = [*definition.state_rewards, *definition.derived_rewards]
+        tables = ((name, definition.state_reward(name)) for name in names)
+        return {name: {self.states[i]: x for i, x in table.items()} for name, table in tables}
+
+    @property
+    def transition_rewards(self) -> dict[str, dict[tuple[State, State], sympy.Expr]]:
+        """For each reward's name, what ``(source, target)`` earns each time."""
+        return {
+            name: {(self.states[i], self.states[j]): x for (i, j), x in table.items()}
+            for name, table in self._definition.transition_rewards.items()
+        }
+
+    def draw(self, *, names: Mapping[Any, str] | None = None) -> Picture:
+        """Return its state diagram, with the down states shaded and the initial ones outlined.
+
+        Parameters
+        ----------
+        names : mapping, optional
+            LaTeX for some parameters, in place of what their names give.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.library.load("two-state").draw()
+        <Picture: state diagram>
+        """
+        from symavail.markov.picture import state_diagram
+
+        return state_diagram(self._definition, names)
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        from symavail.drawing.picture import shown
+
+        size = max(len(self._definition.states), len(self._definition.transitions) / 3)
+        return shown(self.draw) if size <= limits.NODES_SHOWN else {}
+
+    def __repr__(self) -> str:
+        chain = self._definition
+        up = "" if chain.up is None else f" ({len(chain.up):,} up)"
+        return (
+            f"<{'Discrete' if chain.is_discrete else 'Markov'}Chain: "
+            f"{len(chain.states):,} states{up}, "
+            f"{len(chain.transitions):,} transitions, {len(self.parameters)} parameters>"
+        )
+
+
+class MarkovChain(ListedChain, MarkovModel):
     """A continuous-time Markov chain whose measures are formulas.
 
     Every measure starts from `initial`, so reducible chains are answered too. Every measure takes
@@ -190,28 +249,6 @@ class MarkovChain(MarkovModel):
             max_states=max_states,
         )
 
-    @property
-    def transitions(self) -> list[tuple[State, State, sympy.Expr]]:
-        """The transitions, as ``(source, target, rate)``."""
-        states = self.states
-        return [(states[i], states[j], rate) for i, j, rate in self._definition.transitions]
-
-    @property
-    def state_rewards(self) -> dict[str, dict[State, sympy.Expr]]:
-        """For each reward's name, what states earn per unit of time."""
-        definition = self._definition
-        names = [*definition.state_rewards, *definition.derived_rewards]
-        tables = ((name, definition.state_reward(name)) for name in names)
-        return {name: {self.states[i]: x for i, x in table.items()} for name, table in tables}
-
-    @property
-    def transition_rewards(self) -> dict[str, dict[tuple[State, State], sympy.Expr]]:
-        """For each reward's name, what ``(source, target)`` earns each time."""
-        return {
-            name: {(self.states[i], self.states[j]): x for (i, j), x in table.items()}
-            for name, table in self._definition.transition_rewards.items()
-        }
-
     def to_chain(self) -> MarkovChain:
         """Return this chain, as every other model returns its own.
 
@@ -222,24 +259,6 @@ class MarkovChain(MarkovModel):
         ('up', 'down')
         """
         return self
-
-    def draw(self, *, names: Mapping[Any, str] | None = None) -> Picture:
-        """Return its state diagram, with the down states shaded and the initial ones outlined.
-
-        Parameters
-        ----------
-        names : mapping, optional
-            LaTeX for some parameters, in place of what their names give.
-
-        Examples
-        --------
-        >>> import symavail as sa
-        >>> sa.library.load("two-state").draw()
-        <Picture: state diagram>
-        """
-        from symavail.markov.picture import state_diagram
-
-        return state_diagram(self._definition, names)
 
     def simulator(self, values: Values | None = None) -> Simulator:
         """Return what `simulate` runs: it follows the chain jump by jump.
@@ -254,27 +273,13 @@ class MarkovChain(MarkovModel):
 
         return ChainSimulator(self, values)
 
-    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
-        from symavail.drawing.picture import shown
-
-        size = max(len(self._definition.states), len(self._definition.transitions) / 3)
-        return shown(self.draw) if size <= limits.NODES_SHOWN else {}
-
-    def __repr__(self) -> str:
-        chain = self._definition
-        up = "" if chain.up is None else f" ({len(chain.up):,} up)"
-        return (
-            f"<MarkovChain: {len(chain.states):,} states{up}, "
-            f"{len(chain.transitions):,} transitions, {len(self.parameters)} parameters>"
-        )
-
 
 def solver_of(chain: MarkovModel) -> tuple[Node, frozenset[int]]:
     """Return the node that builds a chain's `Solver`, and the up states, for use as a block."""
     return chain._definition.solver, frozenset(chain._up())
 
 
-def definition_of(model: MarkovModel) -> Definition:
+def definition_of(model: StateModel) -> Definition:
     """Return the numbered form of a chain or a net."""
     return model._definition
 

@@ -45,8 +45,11 @@ class Definition:
     """A chain with numbered states and exact expressions, and the circuit that lays it out.
 
     If `states` is a `PackedSpace`, the transitions, labels and rewards are numbered already, and
-    stay in the arrays of `markov.tables`.
+    stay in the arrays of `markov.tables`. A chain in discrete time has probabilities for its rates,
+    and says how to `mend` their rounding.
     """
+
+    is_discrete = False
 
     def __init__(
         self,
@@ -60,10 +63,13 @@ class Definition:
         labels: Mapping[str, Selection],
         time_unit: str | None,
         max_states: int,
+        mend: Callable[[list[Transition]], list[Transition]] | None = None,
     ) -> None:
+        self.is_discrete = mend is not None
         self.space = states if isinstance(states, StateSpace) else StateSpace(states)
         packed: Any = transitions if self.space.is_packed else None
         arcs = self._number(transitions, max_states) if packed is None else packed.examples()
+        arcs = mend(arcs) if mend and packed is None else arcs
         self.states = self.space.listed()
         # What a net or a PRISM file adds: names for conditions, the chain that stops in some of
         # the vanishing markings, and rewards that are found on demand.
@@ -114,6 +120,11 @@ class Definition:
             [(i, self._slots[chance]) for i, chance in self.initial.items()],
             tuple(state_names(self.states)) if len(self.states) <= _STATES_NAMED else (),
         ).of(*self._nodes)
+
+    @property
+    def weight(self) -> str:
+        """What a transition has: a rate or a probability."""
+        return "probability" if self.is_discrete else "rate"
 
     def all_states(self) -> tuple[State, ...]:
         """Return a name for every state, which in a large chain `states` makes only on demand."""
@@ -225,14 +236,17 @@ class Definition:
     ) -> list[tuple[int, int, Any]]:
         if isinstance(transitions, str | sympy.MatrixBase) or not isinstance(transitions, Iterable):
             raise InputError(
-                "transitions must be a list of (source, target, rate); "
-                "use from_generator for a matrix, and symavail.load for a file"
+                f"transitions must be a list of (source, target, {self.weight}); use "
+                f"from_{'matrix' if self.is_discrete else 'generator'} for a matrix, "
+                "and symavail.load for a file"
             )
         arcs = []
         for count, transition in enumerate(transitions, 1):
             try:
                 if not isinstance(transition, tuple | list) or len(transition) != 3:
-                    raise InputError(f"expected (source, target, rate), not {show(transition)}")
+                    raise InputError(
+                        f"expected (source, target, {self.weight}), not {show(transition)}"
+                    )
                 source, target, rate = transition
                 arcs.append((self.space.add(source), self.space.add(target), rate))
             except InputError as error:
@@ -307,7 +321,7 @@ class Definition:
         for i, j, rate in arcs:
             key = rate if isinstance(rate, str) else id(rate)
             if key not in read:
-                with located(place := f"the rate of {self._arrow(i, j)}"):
+                with located(place := f"the {self.weight} of {self._arrow(i, j)}"):
                     plain = units.in_a_model(rate, time_unit, units.RATE, known)
                 read[key] = self._read_guarded(plain, place)
             transitions.append((i, j, read[key]))

@@ -33,11 +33,7 @@ def read_generator(
     rebuild_diagonal: bool = False,
 ) -> tuple[list[State], list[tuple[State, State, sympy.Expr]]]:
     """Return the states and the transitions of a generator."""
-    entries = _entries(matrix, max_states)
-    labels = list(entries if states is None else states)
-    if len(labels) != len(entries):
-        raise InputError(f"{len(labels)} states are named, but the matrix has {len(entries)} rows")
-    rows = _read_entries(entries)
+    labels, entries, rows = read_matrix(matrix, states, max_states)
     check_rows(
         rows,
         lambda i: relative_rounding(list(entries[i].values())),
@@ -47,6 +43,17 @@ def read_generator(
     return labels, [
         (labels[i], labels[j], rate) for i in rows for j, rate in rows[i].items() if i != j
     ]
+
+
+def read_matrix(
+    matrix: Any, states: Sequence[State] | None, max_states: int, noun: str = "generator"
+) -> tuple[list[State], _Entries, _Entries]:
+    """Return a square matrix's states, and its entries by row: as given, and as expressions."""
+    entries = _entries(matrix, max_states, noun)
+    labels = list(entries if states is None else states)
+    if len(labels) != len(entries):
+        raise InputError(f"{len(labels)} states are named, but the matrix has {len(entries)} rows")
+    return labels, entries, _read_entries(entries)
 
 
 def check_rows(
@@ -89,7 +96,7 @@ def _what_it_is(rows: _Entries, rounding: float) -> str:
     if all(sums_to_zero(column, rounding) for column in columns.values()):
         return "; the columns do, so transpose it"
     if all(sums_to_zero([*row.values(), sympy.S.NegativeOne], rounding) for row in rows.values()):
-        return "; every row sums to 1, as in a DTMC, and only CTMCs are read"
+        return "; every row sums to 1, as in a DTMC; see DiscreteChain.from_matrix"
     return ""
 
 
@@ -110,11 +117,11 @@ def _read_entries(entries: _Entries) -> _Entries:
     return rows
 
 
-def _check_shape(shape: tuple[int, ...], max_states: int) -> None:
+def _check_shape(shape: tuple[int, ...], max_states: int, noun: str) -> None:
     if len(shape) != 2:
-        raise InputError(f"the generator must have two dimensions, not {len(shape)}")
+        raise InputError(f"the {noun} must have two dimensions, not {len(shape)}")
     if shape[0] != shape[1]:
-        raise InputError(f"the generator must be square, not {shape[0]} by {shape[1]}")
+        raise InputError(f"the {noun} must be square, not {shape[0]} by {shape[1]}")
     check_size(shape[0], 0, max_states)
 
 
@@ -126,20 +133,20 @@ def _by_row(size: int, cells: Iterable[tuple[Any, Any, Any]]) -> _Entries:
     return entries
 
 
-def _entries(matrix: Any, max_states: int) -> _Entries:
+def _entries(matrix: Any, max_states: int, noun: str) -> _Entries:
     """Return the entries that are not zero, by row."""
     if isinstance(matrix, sympy.MatrixBase):
-        _check_shape(matrix.shape, max_states)
+        _check_shape(matrix.shape, max_states, noun)
         return _by_row(matrix.rows, ((i, j, x) for (i, j), x in sorted(matrix.todok().items())))
     if hasattr(matrix, "tocoo"):  # SciPy's sparse matrices
-        _check_shape(matrix.shape, max_states)
+        _check_shape(matrix.shape, max_states, noun)
         cells = matrix.tocoo(copy=True)
         cells.sum_duplicates()
         check_size(0, cells.nnz - matrix.shape[0], max_states)
         return _by_row(matrix.shape[0], zip(cells.row, cells.col, cells.data, strict=True))
     if hasattr(matrix, "__array__"):  # The rows of a numpy.matrix are matrices themselves.
         matrix = matrix.__array__()
-        _check_shape(matrix.shape, max_states)
+        _check_shape(matrix.shape, max_states, noun)
         if matrix.dtype.kind in "iuf":
             filled = matrix.nonzero()
             check_size(0, len(filled[0]) - len(matrix), max_states)
@@ -149,11 +156,11 @@ def _entries(matrix: Any, max_states: int) -> _Entries:
     except TypeError:
         rows = []
     if not rows or len(rows) != len(matrix):
-        raise InputError("the generator must be a SymPy matrix, an array or a list of rows")
+        raise InputError(f"the {noun} must be a SymPy matrix, an array or a list of rows")
     for i, row in enumerate(rows):
         if len(row) != len(rows):
             raise InputError(
-                f"the generator must be square: it has {len(rows)} rows, "
+                f"the {noun} must be square: it has {len(rows)} rows, "
                 f"and row {i} has {len(row)} entries"
             )
     return {i: {j: x for j, x in enumerate(row) if x != 0} for i, row in enumerate(rows)}

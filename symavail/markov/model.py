@@ -1,4 +1,4 @@
-"""`MarkovModel`: the states and the measures that chains and nets share.
+"""The states and the measures that chains, in continuous and in discrete time, and nets share.
 
 Each measure only names a recipe. The chain is solved when the formula is first used.
 """
@@ -53,6 +53,7 @@ from symavail.statespace.states import Selection, State, show, state_named
 
 if TYPE_CHECKING:
     from symavail.markov.chain import MarkovChain
+    from symavail.markov.discrete import DiscreteChain
     from symavail.typeset.blocks import Block
     from symavail.typeset.layout import Layout
 
@@ -65,16 +66,12 @@ _LONG_RUN = (
 )
 
 
-class MarkovModel(Model):
-    """A model that is a continuous-time Markov chain: a chain or a net."""
+class StateModel(Model):
+    """A model whose states are numbered. Its unit of time may be a step."""
 
     _definition: Definition
     _state_noun = "state"
     _unsummarised = ("mean_time_to_absorption",)
-
-    @abstractmethod
-    def to_chain(self) -> MarkovChain:
-        """Return the chain."""
 
     def describe(self) -> str:
         """Count the states and the transitions between them.
@@ -116,16 +113,6 @@ class MarkovModel(Model):
             self._definition.states[i]: chance for i, chance in self._definition.initial.items()
         }
 
-    @property
-    def generator(self) -> sympy.Matrix:
-        """The generator matrix Q."""
-        entries: dict[tuple[int, int], sympy.Expr] = {}
-        for i, j, rate in self._definition.transitions:
-            if i != j:
-                entries[i, j] = entries.get((i, j), 0) + sympy.sympify(rate, strict=True)
-                entries[i, i] = entries.get((i, i), 0) - sympy.sympify(rate, strict=True)
-        return sympy.Matrix.from_dok(len(self.states), len(self.states), entries)
-
     def with_up(self, up: Selection) -> Self:
         """Return the same model with other up states.
 
@@ -151,7 +138,7 @@ class MarkovModel(Model):
         model._definition = definition
         return model
 
-    def with_initial(self, initial: State) -> MarkovChain:
+    def with_initial(self, initial: State) -> Any:
         """Return the model's chain, started in another state.
 
         Parameters
@@ -174,7 +161,7 @@ class MarkovModel(Model):
                 chosen = chosen & definition.initial.keys() or chosen
             if len(chosen) != 1:
                 raise InputError(f"{show(initial)} holds in {len(chosen):,} states; name one")
-        chain = copy(self.to_chain())
+        chain = copy(self._as_chain())
         chain._definition = started_in(definition, definition.states[min(chosen)])
         return chain
 
@@ -485,21 +472,8 @@ class MarkovModel(Model):
     def _remarks(self, request: SummaryRequest) -> Remarks | None:
         return Remarks("", "--up names the up states.") if self._definition.up is None else None
 
-    def _derivation(self, layout: Layout) -> list[Block]:
-        from symavail.markov.derivation import chain_derivation
-
-        return chain_derivation(self, layout)
-
-    def _downtime_circuit(self, time: Node, given: Sequence[Node], is_quantile: bool) -> Node:
-        if (size := len(self._definition.states)) > limits.DOWNTIME_STATES:
-            raise LimitError(
-                f"the distribution of down time is limited to {limits.DOWNTIME_STATES:,} states, "
-                f"not {size:,}"
-            )
-        solver = self._definition.solver
-        check_constant([solver], time)
-        recipe = DowntimeQuantile if is_quantile else DowntimeExceeds
-        return recipe(self._down()).of(time, solver, *given)
+    def _as_chain(self) -> StateModel:
+        return self
 
     def _up(self) -> States:
         if self._definition.up is None:
@@ -561,19 +535,11 @@ class MarkovModel(Model):
         circuit = self._circuit(solve, (index, *options), method)
         return self._formula(circuit, f"probability of {state}")
 
+    @abstractmethod
     def _in_time(
         self, recipe: InTime, method: Method, t: object, name: str, amounts: Iterable[Node] = ()
     ) -> Formula:
-        if t is None:
-            raise InputError(f"the {name} needs a time")
-        time, scope = read_time(t, self._definition.scope)
-        solver, amounts = self._definition.solver, list(amounts)
-        if (clock := clock_in([solver], time)) is not None:
-            root = with_varying_rates(recipe, clock, time, solver, amounts)
-            for part in root.args if isinstance(recipe, Hazard) else [root]:
-                check_method(part, method)
-            return from_circuit(root, scope, name)
-        return from_circuit(check_measure(recipe.of(time, solver, *amounts), method), scope, name)
+        """Make a measure at a time, or after a number of steps."""
 
     def _share(self, states: States, span: Span, method: Method, t: object, name: str) -> Formula:
         return self._in_time(MeanInTime(IndicatorReward(states), method, span), method, t, name)
@@ -588,3 +554,70 @@ class MarkovModel(Model):
             IndicatorReward(frozenset([self._definition.space.find(state)])), method
         )
         return self._in_time(recipe, method, t, f"probability of {state}")
+
+
+class MarkovModel(StateModel):
+    """A model that is a continuous-time Markov chain: a chain or a net."""
+
+    @abstractmethod
+    def to_chain(self) -> MarkovChain:
+        """Return the chain."""
+
+    @property
+    def generator(self) -> sympy.Matrix:
+        """The generator matrix Q."""
+        entries: dict[tuple[int, int], sympy.Expr] = {}
+        for i, j, rate in self._definition.transitions:
+            if i != j:
+                entries[i, j] = entries.get((i, j), 0) + sympy.sympify(rate, strict=True)
+                entries[i, i] = entries.get((i, i), 0) - sympy.sympify(rate, strict=True)
+        return sympy.Matrix.from_dok(len(self.states), len(self.states), entries)
+
+    def embedded_chain(self) -> DiscreteChain:
+        """Return the discrete-time chain of the jumps, loops included.
+
+        A state's reward becomes what a visit to it earns on average.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> chain = sa.MarkovChain([(2, 1, "2*lam"), (1, 0, "lam"), (1, 2, "mu")])
+        >>> chain.embedded_chain().transition_matrix[1, :]
+        Matrix([[mu/(lam + mu), 0, lam/(lam + mu)]])
+        """
+        from symavail.markov.discrete import embedded_chain
+
+        return embedded_chain(self._definition)
+
+    def _as_chain(self) -> StateModel:
+        return self.to_chain()
+
+    def _derivation(self, layout: Layout) -> list[Block]:
+        from symavail.markov.derivation import chain_derivation
+
+        return chain_derivation(self, layout)
+
+    def _downtime_circuit(self, time: Node, given: Sequence[Node], is_quantile: bool) -> Node:
+        if (size := len(self._definition.states)) > limits.DOWNTIME_STATES:
+            raise LimitError(
+                f"the distribution of down time is limited to {limits.DOWNTIME_STATES:,} states, "
+                f"not {size:,}"
+            )
+        solver = self._definition.solver
+        check_constant([solver], time)
+        recipe = DowntimeQuantile if is_quantile else DowntimeExceeds
+        return recipe(self._down()).of(time, solver, *given)
+
+    def _in_time(
+        self, recipe: InTime, method: Method, t: object, name: str, amounts: Iterable[Node] = ()
+    ) -> Formula:
+        if t is None:
+            raise InputError(f"the {name} needs a time")
+        time, scope = read_time(t, self._definition.scope)
+        solver, amounts = self._definition.solver, list(amounts)
+        if (clock := clock_in([solver], time)) is not None:
+            root = with_varying_rates(recipe, clock, time, solver, amounts)
+            for part in root.args if isinstance(recipe, Hazard) else [root]:
+                check_method(part, method)
+            return from_circuit(root, scope, name)
+        return from_circuit(check_measure(recipe.of(time, solver, *amounts), method), scope, name)

@@ -37,10 +37,10 @@ def subscripts(states: Sequence[State], numbered: bool = False) -> tuple[list[st
 
 
 def rates_between(definition: Definition) -> dict[tuple[int, int], sympy.Expr]:
-    """Return the whole rate from each state to each other one that it leads to."""
+    """Return the whole rate from each state to each other one, or the probability, with loops."""
     rates: dict[tuple[int, int], sympy.Expr] = {}
     for i, j, rate in definition.transitions:
-        if i != j:
+        if i != j or definition.is_discrete:
             rates[i, j] = rates.get((i, j), 0) + sympy.sympify(rate, strict=True)
     return {pair: rate for pair, rate in rates.items() if rate != 0}
 

@@ -59,4 +59,4 @@ def _outline(chain: Definition) -> str:
     names = [x + " (down)" * _is_down(chain, i) for i, x in enumerate(state_names(chain.states))]
     rates = sorted(rates_between(chain).items())
     rows = [(names[i], names[j], shorten(expression_text(rate))) for (i, j), rate in rates]
-    return tabulate(rows, ["from", "to", "rate"], disable_numparse=bool(rows))
+    return tabulate(rows, ["from", "to", chain.weight], disable_numparse=bool(rows))

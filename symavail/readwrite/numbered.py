@@ -11,7 +11,7 @@ from symavail.errors import InputError
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.guards import guard_expression
 from symavail.formula.values import Numbers
-from symavail.markov.chain import MarkovChain, definition_of
+from symavail.markov.chain import ListedChain, definition_of
 from symavail.markov.starts import SeveralStarts, needs_one_start
 from symavail.readwrite.names import printable, uniquify
 from symavail.statespace.states import show
@@ -21,8 +21,9 @@ from symavail.statespace.valuations import Valuation
 class NumberedChain:
     """A chain by the numbers of its states. A rate that is another model's measure is expanded."""
 
-    def __init__(self, chain: MarkovChain, values: Numbers) -> None:
+    def __init__(self, chain: ListedChain, values: Numbers) -> None:
         self.states = chain.states
+        self.is_discrete = definition_of(chain).is_discrete
         self.symbols = chain.parameters
         number: dict[object, int] = {state: index for index, state in enumerate(self.states)}
         self.transitions = [(number[a], number[b], _expr(x)) for a, b, x in chain.transitions]
@@ -91,10 +92,10 @@ class NumberedChain:
 
     def _check(self, values: Numbers) -> None:
         """Refuse values that make a rate or a probability negative."""
-        places = {}
+        places, weight = {}, "probability" if self.is_discrete else "rate"
         for i, j, rate in self.transitions:
             if rate not in places:
-                places[rate] = f"the rate of {show(self.states[i])} -> {show(self.states[j])}"
+                places[rate] = f"the {weight} of {show(self.states[i])} -> {show(self.states[j])}"
         for i, chance in self._weights.items():
             places[chance] = f"the initial probability of {show(self.states[i])}"
         substitute_values(

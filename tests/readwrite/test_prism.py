@@ -109,7 +109,7 @@ def test_a_real_constant_in_a_guard_is_fixed(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("ctmc", "dtmc", "is a dtmc; only a ctmc"),
+        ("ctmc", "mdp", "is a mdp; only a ctmc or a dtmc"),
         ("ctmc", "", "takes for an mdp"),
         (
             "x-1",

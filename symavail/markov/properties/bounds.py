@@ -23,6 +23,7 @@ from symavail.formula.enclosure import proven_digits
 from symavail.formula.expansion import exact_values
 from symavail.markov.measures import Measure, Solver, States
 from symavail.markov.properties.recipes import ContinuationReward
+from symavail.markov.step_measures import PathInSteps
 from symavail.markov.time_measures import IndicatorReward, MeanInTime
 
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
@@ -39,6 +40,8 @@ _FIRST_BITS = 160
 
 def possible_outcomes(measure: Recipe, args: Sequence[Node]) -> Sequence[States]:
     """Find the starts from which a probability is above 0, and those from which it is below 1."""
+    if isinstance(measure, PathInSteps):
+        return measure.outcomes(args)
     solver: Solver = args[0 if isinstance(measure, Measure) else 1].data
     if isinstance(measure, Measure):
         goal, *given, _ = measure.options

@@ -31,6 +31,7 @@ from symavail.markov.properties.bounds import possible_outcomes
 from symavail.markov.properties.syntax import Bound, Path, Query
 from symavail.markov.properties.vanishing import MarkingTest, StoppedChain, marking_test
 from symavail.markov.starts import from_any_start, long_run_solver
+from symavail.markov.step_measures import PathInSteps, check_step_method, guard_steps, in_steps
 from symavail.markov.time_measures import IndicatorReward, MeanInTime, Span, StateReward
 from symavail.solvers.graph import AnyColumn
 from symavail.solvers.occupancy import Method
@@ -194,6 +195,10 @@ class Operators:
     def _in_time(
         self, chain: StoppedChain, measure: MeanInTime, time: sympy.Expr, *amounts: Node
     ) -> ChainMeasure:
+        if self._definition.is_discrete:
+            check_step_method(self._method)
+            node = in_steps(measure, guard_steps(time), chain.definition.solver, *amounts)
+            return ChainMeasure(node, chain)
         node = measure.of(
             guard_expression(time, "the time bound"), chain.definition.solver, *amounts
         )
@@ -261,6 +266,14 @@ class Operators:
         stops, reached = chain.tangible(stops) | chain.vanishing, chain.tangible(goal)
         if operator != "G":
             reached = reduce(or_, map(chain.passing, arrives), reached)
+        if self._definition.is_discrete and (begin != 0 or end is not sympy.oo):
+            check_step_method(self._method)
+            steps = [guard_steps(begin, "the first step")]
+            if end is not sympy.oo:
+                place = "the number of steps" if begin == 0 else "the last step less the first"
+                steps.append(guard_steps(end - begin, place))
+            recipe = PathInSteps(allowed, reached, stops, self._method, len(steps))
+            return ChainMeasure(recipe.of(*steps, chain.definition.solver), chain)
         within = MeanInTime(IndicatorReward(reached), self._method, stops=stops)
 
         def from_zero() -> ChainMeasure:
@@ -319,5 +332,9 @@ class Operators:
             return self._time(bound.times[0]), time
         if bound.relation == "!=":
             raise refuse(bound, "!= is not a time bound")
+        if self._definition.is_discrete and bound.relation in ("<", ">"):
+            if time == 0 and bound.relation == "<":
+                raise refuse(bound, "no step comes before step 0")
+            time += 1 if bound.relation == ">" else -1
         windows = {"<": (sympy.S.Zero, time), ">": (time, sympy.oo), "=": (time, time)}
         return windows[bound.relation[0]]

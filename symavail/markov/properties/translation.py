@@ -320,7 +320,8 @@ class Translator:
         time = self._constant(tree)
         with located(tree.place):
             guard_expression(time, "the time bound")
-        self.times.append(time)
+        if not self._definition.is_discrete:
+            self.times.append(time)
         return time
 
 

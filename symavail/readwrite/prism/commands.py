@@ -22,6 +22,7 @@ class Command(NamedTuple):
 
     guard: str
     branches: list[tuple[str, dict[int, str]]]
+    place: str
 
 
 class LocalAction(NamedTuple):
@@ -81,7 +82,7 @@ def compile_module(
         test = compiler.fixed(guard, True)
         footprints[action] |= test.positions
         sources[action].append(f"*(({' '.join(branches)}) if {test.source} else ())")
-        commands[action].append(Command(test.source, parts))
+        commands[action].append(Command(test.source, parts, f"line {opening.line}"))
     functions = {action: compiler.function(f"[{', '.join(x)}]") for action, x in sources.items()}
     return {
         action: [(LocalAction(function, footprints[action], commands[action]),)]

@@ -39,7 +39,7 @@ _DIALECT = Prism(
            | hiding "{" NAME "<-" NAME ("," NAME "<-" NAME)* "}" -> relabelled
     ?part: NAME | LABEL | "(" parallel ")"
 
-    KIND.2: /(ctmc|stochastic)\b/
+    KIND.2: /(ctmc|stochastic|dtmc|probabilistic)\b/
     SYSTEM.2: /system\b(\s*"[^"\n]*"(?=\s*(?!endsystem\b)[\w"(]))?/
     REWARDS.2: /rewards\b(\s*"[^"\n]*")?/
     PRIMED.3: /[^\W\d]\w*\s*'/
@@ -48,9 +48,10 @@ _DIALECT = Prism(
 """
 )
 
+_DISCRETE = ("dtmc", "probabilistic")
 COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*')
 _OTHER_KIND = re.compile(
-    r"(?:\A|;)\s*(dtmc|mdp|pta|pomdp|popta|lts|smg|ma|ctmdp|idtmc|imdp|probabilistic|nondeterministic)\b",
+    r"(?:\A|;)\s*(mdp|pta|pomdp|popta|lts|smg|ma|ctmdp|idtmc|imdp|nondeterministic)\b",
 )
 
 
@@ -89,6 +90,11 @@ class Program:
             for kind, name, definition in (x.children for x in self.parts["constant"])
         }
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the model is a dtmc."""
+        return self.parts["kind"][0] in _DISCRETE
+
     def modules(self) -> dict[str, Module]:
         """Return the modules, in the order of the file."""
         trees = sorted(
@@ -116,14 +122,17 @@ class Program:
 
 
 def parse_program(text: str) -> Program:
-    """Parse a model, which must be a continuous-time Markov chain."""
+    """Parse a model, which must be a Markov chain."""
     if other := _OTHER_KIND.search(COMMENT.sub("", text)):
-        raise InputError(f"this model is a {other[1]}; only a ctmc is supported")
+        raise InputError(f"this model is a {other[1]}; only a ctmc or a dtmc is supported")
     program = Program(_DIALECT.parse(text, "model"))
     if not program.parts["kind"]:
         raise InputError(
-            "the model has no type, which PRISM takes for an mdp; only a ctmc is supported"
+            "the model has no type, which PRISM takes for an mdp; "
+            "only a ctmc or a dtmc is supported"
         )
+    if len({x in _DISCRETE for x in program.parts["kind"]}) > 1:
+        raise refuse(program.parts["kind"][-1], "the model has two types")
     return program
 
 

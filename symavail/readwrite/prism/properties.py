@@ -19,7 +19,7 @@ from symavail.formula.values import Values
 from symavail.markov.chain import definition_of
 from symavail.markov.conditions import compiler_for, labelled_states, satisfying
 from symavail.markov.definition import Definition
-from symavail.markov.model import MarkovModel
+from symavail.markov.model import StateModel
 from symavail.markov.properties.queries import translate
 from symavail.markov.properties.syntax import parse_properties
 from symavail.model.abilities import HasChain
@@ -35,7 +35,7 @@ _NEW_LINE = re.compile(r'[^\S\n]*\n\s*(?:[\w"(]|!(?!=)|<<)')
 
 
 def load_properties(
-    path: str | os.PathLike[str], model: MarkovModel, *, constants: Values | None = None
+    path: str | os.PathLike[str], model: StateModel, *, constants: Values | None = None
 ) -> Mapping[str, Formula]:
     """Read a property file for a chain or a net.
 
@@ -43,7 +43,7 @@ def load_properties(
     ----------
     path : str or path
         A file of properties, with any constants, formulas and labels of its own.
-    model : MarkovChain or PetriNet
+    model : MarkovChain, DiscreteChain or PetriNet
         What the properties are about.
     constants : mapping, optional
         Values for the file's constants. An open one, such as a time bound, is a parameter.
@@ -72,9 +72,9 @@ def load_properties(
 
 def read_properties(path: Path, model: object, options: Options) -> Mapping[str, Formula]:
     """Read a property file, and leave in `options` what it had no use for."""
-    if not isinstance(model, MarkovModel) and isinstance(model, HasChain):
+    if not isinstance(model, StateModel) and isinstance(model, HasChain):
         model = model.to_chain()
-    if not isinstance(model, MarkovModel):
+    if not isinstance(model, StateModel):
         raise InputError("properties are for models that have a Markov chain")
     definition = copy(definition_of(model))
     options.time_unit = definition.scope.time_unit

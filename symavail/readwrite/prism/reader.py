@@ -1,6 +1,7 @@
 """Turn a PRISM model into a chain whose states, labels and names properties can use."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,33 +11,66 @@ import sympy
 from symavail.errors import InputError, located
 from symavail.expressions.compiler import Compiler, Vocabulary, safely
 from symavail.expressions.syntax import Tree, names_in, refuse
-from symavail.markov.chain import MarkovChain, definition_of
+from symavail.formula.values import Values
+from symavail.markov.chain import ListedChain, MarkovChain, definition_of
 from symavail.markov.definition import Transition
+from symavail.markov.discrete import DiscreteChain
 from symavail.markov.starts import equal_weights, leave_start_open
 from symavail.readwrite.declarations import deciding_names, resolve
 from symavail.readwrite.options import Options
 from symavail.readwrite.prism.commands import compile_module, compose
+from symavail.readwrite.prism.distributions import TiedConstantsError, check_commands, normalise
 from symavail.readwrite.prism.exploration import PrismSystem
 from symavail.readwrite.prism.program import Module, Program, parse_program
 from symavail.readwrite.prism.rewards import RewardStructure
 from symavail.readwrite.prism.variables import Variable, initial_states, is_boolean, read_variable
 from symavail.readwrite.text import stated_time_unit
 from symavail.statespace.explorer import explore
+from symavail.statespace.graph import StateGraph
 from symavail.statespace.states import Selection, passing
 from symavail.statespace.valuations import valuation_type
 
 
-def read_prism(text: str, options: Options) -> MarkovChain:
+def read_prism(text: str, options: Options) -> ListedChain:
     """Make the chain that a PRISM model describes."""
     options.refuse_top("PRISM model")
     options.time_unit = stated_time_unit(text)
     program = parse_program(text)
+    if program.is_discrete and options.time_unit is not None:
+        raise InputError("a dtmc counts steps, and takes no time unit")
+    return with_tied_constants(partial(_read, program), options)
+
+
+def with_tied_constants(
+    read: Callable[[Options, set[str]], ListedChain], options: Options
+) -> ListedChain:
+    """Read a model, and fix the constants on which a sum of probabilities depends."""
+    fixed: set[str] = set()
+    while True:
+        trial = deepcopy(options)
+        try:
+            chain = read(trial, fixed)
+        except TiedConstantsError as error:
+            if error.names <= fixed:
+                raise InputError(str(error)) from None
+            fixed |= error.names
+            cause = error
+        except InputError as error:
+            if not fixed:
+                raise
+            raise InputError(f"{cause}, unless its constants are fixed; {error}") from None
+        else:
+            vars(options).update(vars(trial))
+            return chain
+
+
+def _read(program: Program, options: Options, fixed: set[str]) -> ListedChain:
     modules = program.modules()
     shared = Module([x.children[0] for x in program.parts["shared"]], [])
     owners: dict[str | None, Module] = dict([(None, shared), *modules.items()])
     words = Vocabulary(_positions(owners, program), {}, program.formulas)
     constants, defaults = resolve(
-        program.constants, set(_structural_names(program, owners)), words, options
+        program.constants, {*fixed, *_structural_names(program, owners)}, words, options
     )
     compiler = Compiler(replace(words, constants=constants))
     variables = [
@@ -60,13 +94,46 @@ def read_prism(text: str, options: Options) -> MarkovChain:
     ways = [way for action in actions for way in actions[action]]
     names = [action for action in actions for _ in actions[action]]
     graph = explore(PrismSystem(starts, ways, variables, compiler, options.max_states))
-    transitions, states, select = _parts(graph, tuple(words.variables), compiler)
+    if program.is_discrete:
+        check_commands(ways, graph, compiler)
+    symbols = [x for name in program.constants if isinstance(x := constants[name], sympy.Symbol)]
+    return build_chain(
+        graph,
+        starts,
+        names,
+        compiler,
+        rewards,
+        tests,
+        defaults,
+        symbols,
+        options,
+        program.is_discrete,
+    )
+
+
+def build_chain(
+    graph: StateGraph,
+    starts: Sequence[tuple[int, ...]],
+    actions: Sequence[str],
+    compiler: Compiler,
+    rewards: Sequence[RewardStructure],
+    tests: Mapping[str, str],
+    defaults: Values,
+    symbols: Iterable[sympy.Symbol],
+    options: Options,
+    is_discrete: bool,
+) -> ListedChain:
+    """Make the chain of an explored model, given each action's name and each label's test."""
+    if is_discrete:
+        normalise(graph)
+    transitions, states, select = _parts(graph, tuple(compiler.vocabulary.variables), compiler)
     labels = {}
     for name, test in tests.items():
         with located(f"the label {name!r}"):
             labels[name] = safely(select, test)
-    impulses = ((x.name, x.transition_rewards(graph, names)) for x in rewards)
-    chain = MarkovChain(
+    impulses = ((x.name, x.transition_rewards(graph, actions)) for x in rewards)
+    kind = DiscreteChain if is_discrete else partial(MarkovChain, time_unit=options.time_unit)
+    chain = kind(
         transitions,
         initial=equal_weights(starts),
         states=states,
@@ -74,10 +141,8 @@ def read_prism(text: str, options: Options) -> MarkovChain:
         transition_rewards={name: table for name, table in impulses if table},
         defaults=defaults,
         labels=labels,
-        time_unit=options.time_unit,
         max_states=options.max_states,
     )
-    symbols = [x for name in program.constants if isinstance(x := constants[name], sympy.Symbol)]
     definition_of(chain).add_names(compiler.vocabulary, symbols, {}, None)
     leave_start_open(definition_of(chain))
     return chain

@@ -8,7 +8,7 @@ import sympy
 
 from symavail.errors import InputError, located
 from symavail.formula import units
-from symavail.markov.chain import MarkovChain, definition_of
+from symavail.markov.chain import ListedChain, MarkovChain, definition_of
 from symavail.readwrite.names import printable, uniquify
 from symavail.readwrite.numbered import NumberedChain
 from symavail.readwrite.options import Options
@@ -44,11 +44,13 @@ def read_as(
     options: Options | None,
     named: Iterable[_State] = (),
     values: Iterable[sympy.Expr] = (),
+    dimension: int | None = units.RATE,
 ) -> Any:
     """Make a model that takes a chain's arguments, and has further `named` states and `values`."""
     rows = require(document, "transitions", 'transitions = [["up", "down", "lambda"]]')
-    transitions = _rows(rows, "transitions", parameters, units.RATE)
-    parameters.check_units((rate for _, _, rate in transitions), units.RATE)
+    transitions = _rows(rows, "transitions", parameters, dimension)
+    if dimension is not None:
+        parameters.check_units((rate for _, _, rate in transitions), dimension)
     states = _names(document, "states")
     known = [state for row in transitions for state in row[:2]] + [*named, *(states or [])]
     # The keys of a table are always text, also for states that are numbers.
@@ -99,7 +101,7 @@ def read_as(
     return chain
 
 
-def write(chain: MarkovChain, output: Output) -> Table:
+def write(chain: ListedChain, output: Output) -> Table:
     """Return the keys of a chain."""
     model = NumberedChain(chain, output.visible_values())
     states = model.state_names(_is_plain)

@@ -17,6 +17,7 @@ from symavail.readwrite.toml.output import OnlyAsChainError, Output
 
 SECTIONS = {
     "chain": "chain",
+    "discrete-chain": "discrete_chain",
     "timed-chain": "timed_chain",
     "diagram": "diagram",
     "net": "net",
