@@ -135,7 +135,7 @@ class DiscreteChain(ListedChain):
         --------
         >>> import symavail as sa
         >>> sa.DiscreteChain.from_matrix([[0, 1], ["p", "1 - p"]]).stationary_distribution()
-        {0: p/(1 + p), 1: 1/(1 + p)}
+        {0: p/(p + 1), 1: 1/(p + 1)}
         """
         names, entries, rows = read_matrix(matrix, states, max_states, "matrix")
         exact = {i: _exact_row(entries[i], row) for i, row in rows.items()}
