@@ -72,6 +72,7 @@ class Behaviour(ABC):
     rises: bool = False
     falls: bool = False
     dormancy: Node = ONE  # the factor on its failure rates while it waits under a spare gate
+    holds_dormancy: bool = False  # whether units inside it state one, which it does not pass on
     origin: Any = None  # how it was described, for saving
     members: Sequence[object] = ()  # the copies that a group holds, and no other part may
 
@@ -110,6 +111,10 @@ class Behaviour(ABC):
     def is_repaired(self) -> bool:
         """Tell whether anything in it is ever repaired."""
         return False
+
+    def without_repair(self) -> Behaviour:
+        """Return what has, in the `own` of its `moves`, only those of its life without repair."""
+        return self
 
     def until_failure(self) -> Behaviour:
         """Return what has, without repair, the life that this has with repair."""
@@ -533,6 +538,7 @@ class Renamed(Behaviour):
         self._variables = {old: variable(new) for old, new in self._names.items()}
         self.scope = scope.renamed(self._names)
         self.rises, self.falls = original.rises, original.falls
+        self.holds_dormancy = original.holds_dormancy
         [self.dormancy] = substitute([original.dormancy], self._variables)
 
     def long_run(self) -> Pair:
@@ -589,6 +595,10 @@ class Renamed(Behaviour):
     def is_repaired(self) -> bool:
         """Tell whether the original is."""
         return self._original.is_repaired()
+
+    def without_repair(self) -> Behaviour:
+        """Return that of the original, renamed."""
+        return Renamed(self._original.without_repair(), self._names)
 
     def until_failure(self) -> Behaviour:
         """Return that of the original, renamed."""

@@ -195,11 +195,12 @@ class Flattened:
                 f"{label_of(block) or 'a block'} is singled out in one part of the diagram only; "
                 "call single_out on the whole"
             )
-        for member in block.behaviour.members if isinstance(block, Unit) else [block]:
+        for member in (_key(block), *(block.behaviour.members if isinstance(block, Unit) else ())):
             if context.owners.setdefault(member, _key(block)) is not _key(block):
                 raise InputError(
-                    "the copies in a group whose size or k is a symbol cannot be used elsewhere "
-                    "too; use that whole group twice, or call copies() again for independent ones"
+                    "the copies in a group whose size or k is a symbol, and the listed units of a "
+                    "standby group, cannot be used elsewhere too; use that whole group twice, call "
+                    "copies() again for independent ones, or share a spare by spare_gate"
                 )
         if isinstance(block, Junction):
             self._gates.append(Gate(block.kind, block.argument, inputs, block.look.name))

@@ -91,7 +91,7 @@ def common_cause(
         origin = Origin("common_cause", {"of": block, "members": names, "model": model})
         for size, share in shares.items():
             behaviour: Behaviour = block.behaviour.share(share)
-            behaviour.origin = origin
+            behaviour.origin, behaviour.dormancy = origin, block.behaviour.dormancy
             for failed in combinations(names, size):
                 cause = Unit("+".join(failed), behaviour)
                 for name in failed:

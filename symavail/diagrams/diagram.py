@@ -368,11 +368,12 @@ class Diagram(Model):
         given = {str(name): x for name, x in (constants or {}).items()}
         if asked is None or given.keys() - {asked.time}:
             return self.to_chain().query(text, constants, method=method)
-        if asked.question is None:
+        repair = any(x.is_repaired() for x in self._closed.behaviours)
+        if asked.question is None and not self._has_no_steady_state():
             return self.unavailability()
         t = asked.time and given.get(asked.time, asked.time)
-        repair = any(x.is_repaired() for x in self._closed.behaviours)
-        return self._top_event(repair).answer(asked.question, t, asked.extreme)
+        # Without repair, the steady state is what has happened in the end.
+        return self._top_event(repair).answer(asked.question or "ever", t, asked.extreme)
 
     def bounds(self, measure: str, t: object = None) -> tuple[Formula, Formula]:
         """Return the least and the greatest of a measure, over all orders of simultaneous failures.
@@ -663,9 +664,9 @@ class Diagram(Model):
     def _opened(self) -> Flattened:
         if not self._is_dynamic:
             return self._events
-        from symavail.diagrams.dynamic.module import StaticTree
+        from symavail.diagrams.dynamic.module import static_tree
 
-        return StaticTree(self._events)
+        return static_tree(self._events)
 
     @cached_property
     def _small_chain(self) -> OwnChain | None:
@@ -925,7 +926,7 @@ def importances(
     def row(unit: int) -> list[Formula]:
         inner = []
         if diagram._is_dynamic:
-            inner, unit = flat.conditioned(unit, chances), flat.places.get(unit, [0])[0]
+            unit, inner = flat.conditioned(unit, chances)
         roots = {
             x: measures.average_importance(x, unit, solved, clocks)
             if clocks

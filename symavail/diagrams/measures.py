@@ -158,8 +158,11 @@ def failure_frequency(solved: Node, *frequencies: Node) -> Node:
     return frequency(result.structure, result.units, frequencies)
 
 
-def importance(kind: Importance, unit: int, solved: Node, *inner: Node) -> Node:
-    """Return one importance of one unit, or of an event in it with `inner` chances and slope."""
+def importance(kind: Importance, unit: int | None, solved: Node, *inner: Node) -> Node:
+    """Return one importance of one unit, or of an event in it with `inner` chances and slope.
+
+    Without a unit, the event is one in the whole.
+    """
     top, bottom = _importance_as_ratio(kind, unit, solved.data, *inner)
     return top if kind == "birnbaum" else quotient(top, bottom)
 
@@ -174,18 +177,22 @@ def _side(kind: Importance, unit: int, side: int, solved: Node) -> Node:
     return _importance_as_ratio(kind, unit, solved.data)[side]
 
 
-def _importance_as_ratio(kind: Importance, unit: int, result: Solution, *inner: Node) -> Pair:
+def _importance_as_ratio(
+    kind: Importance, unit: int | None, result: Solution, *inner: Node
+) -> Pair:
     """With U the whole and q the unit's chance of being down, U is linear in q.
 
     So with B = ∂U/∂q it is U + (1 − q)·B if the unit is down, and U − q·B if it is up.
     """
-    if kind == "cut_set_fussell_vesely":
+    if kind == "cut_set_fussell_vesely" and unit is not None:
         holding = union_with(result.cut_sets, unit)
         return probabilities(holding, result.units)[1], result.chances[1]
     whole, slopes = result.birnbaum
-    slope, (up, down) = slopes[unit], result.units[unit]
-    if inner:
-        up, down, slope = inner[0], inner[1], slope * inner[2]
+    if unit is None:
+        up, down, slope = inner
+    else:
+        up, down, factor = inner or (*result.units[unit], ONE)
+        slope = slopes[unit] * factor
     if is_zero(slope):  # No ball could prove the zeros and ones of a unit that does not matter.
         slope = ZERO
     if kind == "birnbaum":

@@ -136,6 +136,7 @@ def standby(
         group = (_SizedGroup if is_sized else _Group)(parts, counts, defaults)
     values = {"standby_rate": standby_rate, "switch": switch}
     group.origin = Origin("standby", {"of": block, **counts, **values})
+    group.holds_dormancy = _states_dormancy(block.behaviour)
     return from_block(Unit(name, group))
 
 
@@ -167,16 +168,22 @@ def _of_different_units(
         counts = len(first), int(given["repairers"])
         group = MixedGroup(name, behaviours, list(map(circuit_of, waiting)), switch, counts, scope)
         group.check_defaults()
-    listed = {"of": members[: len(first)], "spares": members[len(first) :]}
+    listed = {"of": list(first), "spares": list(spares)}
     group.origin = Origin("standby", listed | given | {"standby_rate": rate})
+    group.members = [x.key if isinstance(x, Unit) else x for x in (*first, *spares)]
+    group.holds_dormancy = any(map(_states_dormancy, behaviours))
     return from_block(Unit(name, group))
+
+
+def _states_dormancy(unit: Behaviour) -> bool:
+    return unit.origin is not None and "dormancy" in unit.origin.arguments
 
 
 def _waiting_rates(members: Sequence[Unit], standby_rate: Formula) -> list[Formula]:
     """Return the failure rate of each unit as a spare: by its dormancy, if it states one."""
     common, rates = quantities.quantity(standby_rate, "the standby rate"), []
     for unit in (member.behaviour for member in members):
-        if unit.origin is None or "dormancy" not in unit.origin.arguments:
+        if not _states_dormancy(unit):
             rates.append(common)
         elif circuit_of(standby_rate) is ZERO:
             rates.append(from_circuit(unit.dormancy * unit.exponential()[0], unit.scope))

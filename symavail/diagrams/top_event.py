@@ -28,8 +28,10 @@ if TYPE_CHECKING:
 _TITLES = {"mean time": "MTTF", "ever": "chance of ever failing", "by a time": "unreliability"}
 _FAILED = r'\s*"(?:failed|down)"\s*\]\s*;?\s*'
 _TIME = rf"{NAME}|\d+\.?\d*(?:[eE][-+]?\d+)?"
-_REACHING = re.compile(rf"\s*([PT])(min|max)?\s*=\s*\?\s*\[\s*F\s*(?:<=\s*({_TIME}))?{_FAILED}")
-_STEADY = re.compile(rf"\s*(?:S|LRA)(?:min|max)?\s*=\s*\?\s*\[{_FAILED}")
+_REACHING = re.compile(
+    rf"\s*([PT])(min|max)?\s*=\s*\?\s*\[\s*(?:F|true\s+U)\s*(?:<=\s*({_TIME}))?{_FAILED}"
+)
+_STEADY = re.compile(rf"\s*(?:S|LRA)(min|max)?\s*=\s*\?\s*\[{_FAILED}")
 
 
 class Property(NamedTuple):
@@ -49,7 +51,7 @@ def as_measure(text: object) -> Property | None:
         if operator == "P":
             return Property("by a time" if time else "ever", extreme, time)
         return None if time else Property("mean time", extreme)
-    return Property(None) if _STEADY.fullmatch(text) else None
+    return Property(None, found[1]) if (found := _STEADY.fullmatch(text)) else None
 
 
 @dataclass(frozen=True)

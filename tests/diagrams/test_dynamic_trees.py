@@ -193,6 +193,82 @@ def test_a_size_that_is_a_symbol_under_a_dynamic_gate():
     assert mttf.exact({"a": 1, "b": 2, "n": 3}) == Rational(1, 3) + Rational(1, 2)
 
 
+def test_a_standby_group_under_a_dynamic_gate_is_not_repaired_unless_asked():
+    a, b = (sa.Component(name, failure_rate="x", repair_rate=9) for name in "ab")
+    tree = sa.spare_gate(sa.standby(a, [b]), *events("c", dormancy=0))
+    assert tree.mttf().equals("2/x + 1/c")
+    assert tree.single_out("a group").mttf().equals("2/x_a_group + 1/c")
+
+
+def test_standby_groups_of_copies_are_saved_as_such(tmp_path):
+    mains, diesels = (x.copies(2) for x in events("m d"))
+    tree = sa.parallel(sa.standby(mains[k], [diesels[k]], name=f"side {k}") for k in (0, 1))
+    sa.save(tree, tmp_path / "tree.toml")
+    assert sa.load(tmp_path / "tree.toml").mttf().exact({"m": 1, "d": 1}) == Rational(11, 4)
+
+
+def test_a_common_cause_group_keeps_its_dormancy():
+    members = sa.common_cause(*events("a", dormancy="d"), 2, "beta")
+    cold = sa.spare_gate(members).mttf().subs({"d": 0})
+    assert cold.equals("1/a + (1 - beta)/a")
+
+
+@pytest.mark.parametrize("gate", [sa.or_gate, sa.spare_gate])
+def test_the_importance_of_the_chance_of_a_dependency_is_the_slope_in_it(gate):
+    a, b = events("a b")
+    tree, values = sa.with_dependency(gate(a), b, a, probability="p"), {"a": 1, "b": 2, "p": 0.5}
+    found = tree.importance("dependency", t=1).evaluate(values, 15)
+    assert_digits(found, Rational(str((sympy.exp(-1) - sympy.exp(-3)).evalf(30))), 15)
+
+
+@pytest.mark.parametrize("kind", ["birnbaum", "criticality", "raw"])
+def test_a_dependent_has_one_importance_under_static_and_dynamic_gates(kind):
+    a, b, c, d = events("a b c d")
+    values = {"a": 1, "b": 2, "c": 3, "d": 4}
+    trees = [
+        sa.with_dependency(sa.or_gate(gate(a, b), sa.and_gate(c, d)), c, a, probability=0.5)
+        for gate in (sa.and_gate, sa.spare_gate)
+    ]
+    for name in trees[0].components:
+        found, expected = (x.importance(name, kind, "0.3").evaluate(values, 20) for x in trees)
+        assert str(found) == str(expected)
+
+
+def test_one_trigger_of_many_events_under_static_gates_needs_no_chain():
+    power = sa.Component("power", life=sa.Weibull(2, 1))
+    pairs = [[sa.Component(f"{x}{k}", failure_rate=k) for x in "ab"] for k in range(1, 41)]
+    tree = sa.or_gate(map(sa.and_gate, pairs))
+    for first, _ in pairs:
+        tree = sa.with_dependency(tree, power, first)
+    with mpmath.workdps(30):
+        t = mpmath.mpf(1) / 100
+        downs, powered = [-mpmath.expm1(-k * t) for k in range(1, 41)], mpmath.exp(-t * t)
+        up = powered * mpmath.fprod(1 - q * q for q in downs)
+        up += (1 - powered) * mpmath.fprod(1 - q for q in downs)
+        assert_digits(tree.reliability("0.01").evaluate(digits=15), Rational(str(up)), 15)
+
+
+def test_spares_may_be_shared_at_two_levels(tmp_path):
+    parts = {x: {"lambda": k, "dorm": "0.5"} for k, x in enumerate(["a", "b", "x", "s"], 1)}
+    gates = {"A": ["a", "x"], "B": ["b", "x"], "G": ["A", "s"], "H": ["B", "s"]}
+    gates = {name: ("wsp", x) for name, x in gates.items()} | {"top": ("pand", ["G", "H"])}
+    check_against_every_order((parts, gates, "top"), tmp_path)
+
+
+def test_bounds_in_time_at_their_edges():
+    a, b, c = events("a b c")
+    least, greatest = sa.with_dependency(sa.pand_gate(a, b), c, a, b).bounds("unavailability", 1)
+    assert least.evaluate({"a": 0, "b": 0, "c": 1}) == 0
+    with pytest.raises(sa.LimitError, match="shorter time"):
+        greatest.evaluate({"a": 1, "b": 1, "c": 1e7})
+    with pytest.raises(sa.InputError, match="no derivative"):
+        greatest.sensitivity("a").evaluate({"a": 1, "b": 1, "c": 1})
+
+
+def test_without_repair_the_steady_state_is_what_has_happened_in_the_end():
+    assert sa.pand_gate(events("a b")).query('S=? [ "failed" ]').equals("a/(a + b)")
+
+
 def refusals():
     a, b, c = events("a b c")
     worn = sa.Component("worn", life=sa.Weibull(2, 1))
@@ -205,6 +281,11 @@ def refusals():
     yield lambda: sa.save(sa.pand_gate(a, b), "tree.xml"), "no form in Open-PSA"
     yield lambda: sa.with_dependency(a, b, sa.or_gate(a, c)).mttf(), "must be basic events"
     yield lambda: sa.or_gate(sa.spare_gate(a, b), sa.spare_gate(a, c)).mttf(), "same primary"
+    yield lambda: sa.series(sa.standby(a, [c]), sa.standby(b, [c])).mttf(), "share a spare by"
+    yield lambda: sa.series(sa.standby(a, [c]), a).mttf(), "cannot be used elsewhere"
+    [cold] = events("k", dormancy=0)
+    yield lambda: sa.spare_gate(a, sa.standby(cold)).mttf(), "'k group' waits as a spare"
+    yield lambda: sa.with_dependency(a, repaired, a).availability(1), "'r' is repaired"
     racing = (sa.spare_gate(sa.or_gate(x, c), repaired) for x in (a, b))
     yield lambda: sa.or_gate(racing).mttf(), "both could claim it at one instant"
 

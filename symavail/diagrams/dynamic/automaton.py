@@ -24,6 +24,7 @@ from symavail.statespace.graph import StateGraph
 from symavail.statespace.rules import RuleSystem, Successors
 
 NEVER: Final = 0  # the state from which the top event cannot occur
+_USUAL_SIZE = 100  # Of larger states, fewer are allowed, in the same memory.
 _Row = list[tuple[int, Node]]
 
 
@@ -60,13 +61,15 @@ def automaton_of(tree: Tree, lives: Sequence[Life]) -> Automaton:
     return _Merger(Failures(tree.part(tree.top, members, leaves), lives)).automaton
 
 
-def explore_within_limit(starts: Iterable[Any], successors: Successors) -> StateGraph:
-    """Explore one dynamic part of a tree."""
+def explore_within_limit(starts: Iterable[Any], successors: Successors, size: int) -> StateGraph:
+    """Explore one dynamic part of a tree. Each of its states has a place for `size` elements."""
+    most = limits.DYNAMIC_STATES * _USUAL_SIZE // max(size, _USUAL_SIZE)
     try:
-        return explore(RuleSystem(starts, successors, limits.DYNAMIC_STATES))
+        return explore(RuleSystem(starts, successors, most))
     except LimitError:
         raise LimitError(
-            f"a dynamic part of the tree is past the limit of {limits.DYNAMIC_STATES:,} states"
+            f"a dynamic part of the tree, which ties {size:,} events and gates together, is past "
+            f"the limit of {most:,} states"
         ) from None
 
 
@@ -78,7 +81,7 @@ class _Merger:
         self._numbers: dict[Hashable, int] = {frozenset(): NEVER}
         self._signatures: dict[int, frozenset[tuple[int, int]]] = {NEVER: frozenset()}
         self._kinds: list[Kind] = []
-        graph = explore_within_limit([failures.start()], self._successors)
+        graph = explore_within_limit([failures.start()], self._successors, failures.size)
         rows = [
             [(j, graph.rates[k]) for j, k, _ in graph.steps_from(i)] for i in range(graph.explored)
         ]

@@ -13,7 +13,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from hashlib import blake2b
-from typing import Any, Literal
+from itertools import count
+from typing import Any, Literal, NoReturn
 
 import sympy
 from flint import arb, ctx
@@ -54,6 +55,8 @@ class _Bound(Recipe):
 
     def build(self, args: Sequence[Node]) -> Node:
         if self.question == "by a time":
+            if not self._may_fail(args):  # No ball could prove that zero.
+                return ZERO
             return apply(partial(failure_bound, _Problem(self.table, self.greatest)), *args)
         is_time = self.question == "mean time"
         values = {FAILED: ZERO if is_time else ONE}
@@ -73,6 +76,15 @@ class _Bound(Recipe):
                     x for _, x in arcs[0]
                 )
         return values[state]
+
+    def _may_fail(self, args: Sequence[Node]) -> bool:
+        may, known = {FAILED}, 0
+        while known < (known := len(may)):  # Only a cycle of phases needs a third round.
+            for state, _, rows in self.table:
+                leads = (any(j in may and args[k] is not ZERO for j, k in row) for row in rows)
+                if any(leads) if self.greatest else all(leads):
+                    may.add(state)
+        return self.table[-1][0] in may
 
     def _extreme(self, values: list[Node]) -> Node:
         top = INFINITY if self.question == "mean time" else ONE
@@ -118,6 +130,10 @@ class failure_bound(BallFunction):
             return arb.nan()
         return _Stepper(problem, numbers).run(time)
 
+    def fdiff(self, argindex: int = 1) -> NoReturn:
+        """Refuse a derivative."""
+        raise InputError(f"a bound in time has no derivative: {self.no_closed_form}")
+
 
 class _Stepper:
     def __init__(self, problem: _Problem, numbers: Sequence[arb]) -> None:
@@ -136,6 +152,7 @@ class _Stepper:
         values, policy = dict.fromkeys(self._timed, arb(0)), dict.fromkeys(self._choices, 0)
         error, left = self._fastest * time.rad(), time.mid() * (self._fastest > 0)
         longest = step = (1 / (self._fastest or 1 / time + 1)).mid()
+        self._check_work(left / longest * self._length(longest)[0] * self._arcs)
         while left > 0:
             step = min(step, left)
             for _ in range(2):
@@ -161,10 +178,8 @@ class _Stepper:
     ) -> tuple[dict[int, arb], arb]:
         """Follow a policy for a step. Return the values, and by how much the best may differ."""
         terms = [self._settle({**start, FAILED: arb(1)}, policy)]
-        size = arb(1)  # of the next term, at most; those after it halve from the third on
-        while (size := size * 2 * self._fastest * step / len(terms)) > self._tolerance / 64 or len(
-            terms
-        ) < 4:
+        length, tail = self._length(step)
+        while len(terms) < length:
             last, factor = terms[-1], step / len(terms)
             term = {
                 i: factor * sum((x * (last[j] - last[i]) for j, x in row), arb(0))
@@ -172,12 +187,8 @@ class _Stepper:
             }
             terms.append(self._settle(term | {FAILED: arb(0)}, policy))
         self._work += len(terms) * self._arcs
-        if self._work > limits.ORDER_BOUND_OPERATIONS:
-            raise LimitError(
-                f"the bounds in time take more than the limit of {limits.ORDER_BOUND_OPERATIONS:,} "
-                "operations; ask for fewer digits, or a shorter time"
-            )
-        tail, regret = 2 * size, arb(0)
+        self._check_work(self._work)
+        regret = arb(0)
         for state, options in self._choices.items():
             others = (row for k, row in enumerate(options) if k != policy[state])
             gains = ([self._sign * (_sum(row, x) - x[state]) for x in terms] for row in others)
@@ -186,6 +197,23 @@ class _Stepper:
         return ends, (
             tail + self._fastest * step * (regret + 2 * tail * len(self._choices))
         ).upper()
+
+    def _length(self, step: arb) -> tuple[int, arb]:
+        """Return how many terms a step needs, and a bound on the sum of the others."""
+        size = arb(1)  # of the next term, at most; those after it halve from the third on
+        for length in count(1):
+            size *= 2 * self._fastest * step / length
+            if length >= 4 and not size > self._tolerance / 64:
+                break
+        return length, 2 * size
+
+    @staticmethod
+    def _check_work(work: arb | int) -> None:
+        if work > limits.ORDER_BOUND_OPERATIONS:
+            raise LimitError(
+                f"the bounds in time take more than the limit of {limits.ORDER_BOUND_OPERATIONS:,} "
+                "operations; ask for fewer digits, or a shorter time"
+            )
 
     def _settle(
         self, values: dict[int, arb], policy: dict[int, int], is_free: bool = False

@@ -50,6 +50,10 @@ class Explored(Behaviour):
         """Tell whether any event is."""
         return any(x.is_repaired() for x in self.units)
 
+    def without_repair(self) -> Behaviour:
+        """Return the chain without repair."""
+        return self._chain(False)
+
     def until_failure(self) -> Behaviour:
         """Return the chain with repair, which as a life stops at its first down state."""
         return self._chain(True)

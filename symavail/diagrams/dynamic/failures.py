@@ -58,7 +58,7 @@ class Failures:
         gates = self._gates = tree.gates
         if others := [x for x in gates if x.kind not in _KNOWN]:
             raise InputError(f"a dynamic part of a fault tree cannot hold a {others[0].kind} gate")
-        self._tree, self._top = tree, tree.top
+        self._tree, self._top, self.size = tree, tree.top, len(gates)
         self._lives = {x: lives[gates[x].argument] for x in tree.of_kind(UNIT)}
         self._above = {
             x: [y for y in tree.ancestors(x) if gates[y].kind != DEPENDENCY] for x in self._lives
@@ -67,7 +67,12 @@ class Failures:
         self._causes = {
             x: [causes(y) for y in dependencies if x in dependents(y)] for x in self._lives
         }
-        self._triggers = {x.inputs[1]: x.inputs[0] for x in dependencies if x.argument}
+        # A dependency's chance is drawn when it is needed, unless the top event asks for it.
+        self._triggers = {
+            x.inputs[1]: x.inputs[0]
+            for x in dependencies
+            if x.argument and len(tree.parents[x.inputs[1]]) == 1
+        }
         self._influences = [self._influences_on(x) for x in range(len(gates))]
         self._activators = [
             [y for y in tree.ancestors(x) if gates[y].kind == SPARE] * (gate.kind in (UNIT, SPARE))

@@ -43,7 +43,7 @@ def residue(node: Node) -> int:
 def life_of(unit: Behaviour) -> Life:
     """Describe a unit up to its first failure."""
     try:
-        moves = unit.moves()
+        moves = unit.without_repair().moves()
     except NeedsSizesError:
         raise
     except InputError:

@@ -52,7 +52,7 @@ class MixedGroup(Explored):
 
     def _explore(self, repair: bool) -> Moves:
         start = _State(frozenset(range(self._active)), ())
-        graph = explore_within_limit([start], partial(self._successors, repair))
+        graph = explore_within_limit([start], partial(self._successors, repair), len(self.units))
         states = list(graph.states)
         up = frozenset(i for i, x in enumerate(states) if len(x.running) == self._active)
         own = {

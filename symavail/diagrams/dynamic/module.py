@@ -8,18 +8,20 @@ from symavail.algebra.circuit import ONE, ZERO, Node
 from symavail.algebra.recipes import Deferred
 from symavail.algebra.zeros import is_zero
 from symavail.caching import cached_property
+from symavail.diagrams import measures
 from symavail.diagrams.behaviours import Behaviour
 from symavail.diagrams.blocks import Flattened
 from symavail.diagrams.dynamic.automaton import Automaton, automaton_of
 from symavail.diagrams.dynamic.explored import Explored
 from symavail.diagrams.dynamic.lives import FAILED, life_of
 from symavail.diagrams.dynamic.repairs import with_repair
-from symavail.diagrams.dynamic.tree import Tree
+from symavail.diagrams.dynamic.tree import Tree, dependents
 from symavail.diagrams.gates import UNIT, under
 from symavail.diagrams.moves import Moves
 from symavail.diagrams.probability import Pair
 from symavail.diagrams.structure import Structure
 from symavail.errors import InputError, OpenOrderError
+from symavail.formula.expansion import Chance
 from symavail.formula.values import Scope
 
 
@@ -77,12 +79,14 @@ class StaticTree(Flattened):
     its unit here, and its number inside that unit if that is a module.
     """
 
-    def __init__(self, events: Flattened) -> None:
-        named = (
-            x._replace(name=events.names[x.argument]) if x.kind == UNIT else x for x in events.gates
-        )
-        tree = Tree.of_diagram(list(named))
-        self.whole = DynamicPart(tree, events.behaviours)
+    def __init__(self, given: Tree, events: Flattened) -> None:
+        self._given, self._events = given, events
+        units_at = {x: events.behaviours[given.gates[x].argument] for x in given.of_kind(UNIT)}
+        plain = given.static_dependencies(x for x, unit in units_at.items() if _may_recover(unit))
+        self._dependents = {
+            given.gates[x].argument: x for y in plain for x in dependents(given.gates[y])
+        }
+        tree = given.with_or_gates(plain).regrouped()
         modules = tree.dynamic_modules()
         inside = {x for top, members in modules.items() for x in members if x != top}
         static = [x for x in under(tree.gates, tree.top) if x not in inside]
@@ -107,15 +111,60 @@ class StaticTree(Flattened):
         self._gates = list(tree.part(tree.top, static, numbers).gates)
         self.structure = Structure(self._gates)
 
-    def conditioned(self, event: int, chances: Callable[[Behaviour], Pair]) -> list[Node]:
-        """Return an event's chances, and how much likelier its failure makes its module's."""
+    @cached_property
+    def whole(self) -> DynamicPart:
+        """The whole tree as one module."""
+        return DynamicPart(self._given.regrouped(), self._events.behaviours)
+
+    def conditioned(
+        self, event: int, chances: Callable[[Behaviour], Pair]
+    ) -> tuple[int | None, list[Node]]:
+        """Return an event's unit, its chances, and how much likelier its failure makes the unit's.
+
+        The unit is None where the whole takes its place.
+        """
         number, place = self.places.get(event, (None, None))
         part = None if number is None else self.behaviours[number]
-        if place is None or not isinstance(part, DynamicPart):
-            return [*chances(self.whole.units[event]), ZERO if part is None else ONE]
-        up, down = chances(part.observing(place, with_top=False))
-        both, module = chances(part.observing(place, with_top=True))[1], chances(part)[1]
-        return [up, down, Deferred(_difference).of(up, down, both, module)]
+        if event in self._dependents:
+            number, index = None, self._dependents[event]
+            trees = (self._given.observing(x) for x in ([index], [index, self._given.top]))
+            flats = (*(StaticTree(x, self._events) for x in trees), self)
+            pairs = [_chances_of(measures.solution(x, chances)) for x in flats]
+        elif place is not None and isinstance(part, DynamicPart):
+            parts = (*(part.observing(place, with_top) for with_top in (False, True)), part)
+            pairs = list(map(chances, parts))
+        else:
+            return number, [*chances(self._events.behaviours[event]), ZERO if part is None else ONE]
+        (up, down), (_, both), (_, module) = pairs
+        return number, [up, down, Deferred(_difference).of(up, down, both, module)]
+
+
+def static_tree(events: Flattened) -> StaticTree:
+    """Check a dynamic tree, and find its modules."""
+    names = events.names
+    tree = Tree.of_diagram(
+        [x._replace(name=names[x.argument]) if x.kind == UNIT else x for x in events.gates]
+    )
+    for gate in (tree.gates[x] for x in sorted(tree.waiting())):
+        if gate.kind == UNIT and events.behaviours[gate.argument].holds_dormancy:
+            raise InputError(
+                f"the standby group {gate.name!r} waits as a spare, but the dormancy of its units "
+                "holds only inside it; make it a spare_gate, or a Component with a dormancy"
+            )
+    return StaticTree(tree, events)
+
+
+def _chances_of(solved: Node) -> Pair:
+    up, down = (Chance(measures.chance, (x,)).of(solved) for x in (False, True))
+    return up, down
+
+
+def _may_recover(unit: Behaviour) -> bool:
+    """Tell whether a unit is repaired, or has a chance in time that may fall."""
+    try:
+        return unit.is_repaired() or not unit.survival()
+    except InputError:
+        return True
 
 
 def _difference(up: Node, down: Node, both: Node, module: Node) -> Node:

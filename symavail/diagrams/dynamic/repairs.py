@@ -39,7 +39,7 @@ def with_repair(tree: Tree, units: Sequence[Behaviour]) -> Moves:
             )
     rules = _Repairs(tree, units)
     starts = rules.starts()
-    graph = explore_within_limit(starts, rules.successors)
+    graph = explore_within_limit(starts, rules.successors, len(tree.gates))
     states = list(graph.states)
     return Moves(
         frozenset(i for i, x in enumerate(states) if not rules.down(x)[tree.top]),

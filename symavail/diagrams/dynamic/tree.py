@@ -8,15 +8,17 @@ Letters 2, 1974).
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, count
+from itertools import combinations, count, product
 from typing import Final, TypeVar
 
 from symavail.caching import cached_property
 from symavail.diagrams.gates import UNIT, VOTE, Gate, under
 from symavail.errors import InputError
+from symavail.solvers.graph import components
 
 # Each kind of gate, and what its argument is.
 PAND: Final = "pand"  # whether failures at one instant are out of order
@@ -76,7 +78,7 @@ class Tree:
         tree = cls(gates, len(gates) - 1, frozenset(free))
         tree._check()
         feeding = reached([tree.top], lambda x: () if gates[x].kind == SPARE else gates[x].inputs)
-        return cls(gates, tree.top, tree.active | feeding)._regrouped()
+        return cls(gates, tree.top, tree.active | feeding)
 
     @cached_property
     def parents(self) -> list[list[int]]:
@@ -115,6 +117,73 @@ class Tree:
             return [used[index]] if index in used else []
 
         return reached(start, onward)
+
+    def waiting(self) -> set[int]:
+        """Return the elements that are dormant at the start."""
+        roots = (x for x in self.active if self.gates[x].kind in (UNIT, SPARE))
+        primaries = {x: self.gates[x].inputs[0] for x in self.rivals}
+        return set(range(len(self.gates))) - self.active - self.activated(roots, primaries)
+
+    def static_dependencies(self, may_recover: Iterable[int]) -> set[int]:
+        """Find the dependencies that are OR gates: in no cycle, and of no effect on any order.
+
+        The events that `may_recover` must be neither their causes nor their dependents.
+        """
+        if not self.of_kind(DEPENDENCY):
+            return set()
+        sources, effects = self._sources, defaultdict(list)
+        for index, row in sources.items():
+            for source in row:
+                effects[source].append(index)
+        kept = reached(self.of_kind(PAND, POR, SPARE, *RESTRICTIONS), sources.__getitem__)
+        kept.update(x for members in components(sources) if len(members) > 1 for x in members)
+        unsteady = reached(may_recover, effects.__getitem__)
+        return {
+            x
+            for x in self.of_kind(DEPENDENCY)
+            if x not in kept and unsteady.isdisjoint(self.gates[x].inputs)
+        }
+
+    def with_or_gates(self, dependencies: Collection[int]) -> Tree:
+        """Put "itself or its cause" in the place of each dependent of some static dependencies."""
+        if not dependencies:
+            return self
+        gates: list[Gate] = []
+        own: dict[int, int] = {}
+        number: dict[int, int] = {}
+
+        def add(gate: Gate) -> int:
+            gates.append(gate)
+            return len(gates) - 1
+
+        others = dict.fromkeys(x for x in self.of_kind(DEPENDENCY) if x not in dependencies)
+        for index in (x for members in components(self._sources) for x in sorted(members)):
+            gate = self.gates[index]
+            if index in dependencies:
+                needed = tuple(number[x] for x in causes(gate))
+                number[index] = add(Gate(VOTE, 2, needed)) if gate.argument else needed[0]
+            elif index not in others:
+                inputs = tuple(number[x] for x in gate.inputs)
+                number[index] = own[index] = add(gate._replace(inputs=inputs))
+                if hits := [number[x] for x in self._sources[index] if x in dependencies]:
+                    inputs = tuple(dict.fromkeys([own[index], *hits]))
+                    number[index] = add(Gate(VOTE, 1, inputs, gate.name))
+        for gate in (self.gates[x] for x in others):
+            inputs = (*(number[x] for x in causes(gate)), *(own[x] for x in dependents(gate)))
+            add(gate._replace(inputs=inputs))
+        return Tree(gates, number[self.top], frozenset(own[x] for x in self.active if x in own))
+
+    @cached_property
+    def _sources(self) -> dict[int, list[int]]:
+        """What may make each element fail. A dependency stands between its causes and events."""
+        sources = {
+            index: list(causes(gate) if gate.kind == DEPENDENCY else gate.inputs)
+            for index, gate in enumerate(self.gates)
+        }
+        for index in self.of_kind(DEPENDENCY):
+            for event in dependents(self.gates[index]):
+                sources[event].append(index)
+        return sources
 
     @cached_property
     def modules(self) -> dict[int, list[int]]:
@@ -181,15 +250,32 @@ class Tree:
         both = f"{title(first)} and {title(second)}"
         if first.inputs[0] == second.inputs[0]:
             raise InputError(f"{both} have the same primary, {title(self.gates[first.inputs[0]])}")
-        inside = {x: set(under(self.gates, x)) for x in (*first.inputs, *second.inputs)}
-        for one, other in combinations(inside, 2):
-            if common := inside[one] & inside[other]:
+        pairs = list(combinations(dict.fromkeys([*first.inputs, *second.inputs]), 2))
+        seen = set(pairs)
+        for one, other in pairs:
+            (own, shared), (its_own, its_shared) = map(self._under, (one, other))
+            inside, its_inside = (set(under(self.gates, x)) for x in (one, other))
+            if common := (own & its_inside) | (its_own & inside):
                 raise InputError(
                     f"{both} share a spare, and {title(self.gates[min(common)])} is in two of "
                     "their inputs, so both could claim it at one instant; make that a dependency"
                 )
+            # A spare that gates inside both of them share is used by one at a time.
+            fresh = {(x, y) for x, y in product(shared, its_shared) if x != y} - seen
+            seen |= fresh
+            pairs += sorted(fresh)
 
-    def _regrouped(self) -> Tree:
+    def _under(self, top: int) -> tuple[set[int], set[int]]:
+        """Return what is under an element but for shared spares, and those."""
+
+        def onward(index: int) -> list[int]:
+            rivals = self.rivals.get(index, {})
+            return [x for x in self.gates[index].inputs if not rivals.get(x)]
+
+        own = reached([top], onward)
+        return own, {y for x in own for y, others in self.rivals.get(x, {}).items() if others}
+
+    def regrouped(self) -> Tree:
         """Give the inputs of a gate that dynamic elements tie together a gate of their own."""
         search = _Search(self)
         number: list[int] = []
@@ -197,14 +283,12 @@ class Tree:
         for index, gate in enumerate(self.gates):
             inputs = [number[x] for x in gate.inputs]
             is_all = gate.argument == len(inputs)
-            for members in search.private_parts(index) if gate.kind == VOTE else ():
-                group = [number[x] for x in gate.inputs if x in members]
-                is_module = len(group) == 1 and any(
-                    x in members for x in gate.inputs if x in self.modules
-                )
+            for members in search.tied_inputs(index, gate.inputs) if gate.kind == VOTE else ():
+                group = [number[x] for x in members]
+                is_module = len(group) == 1 and self.gates[members[0]].kind != UNIT
+                is_module = is_module and search.is_bridge(members[0])
                 can_group = len(group) == 1 or gate.argument == 1 or is_all
-                is_dynamic = any(self.gates[x].kind in DYNAMIC for x in members)
-                if is_dynamic and can_group and not is_module and len(group) < len(gate.inputs):
+                if can_group and not is_module and len(group) < len(gate.inputs):
                     name = (" and " if is_all else " or ").join(
                         gates[x].name or "..." for x in group
                     )
@@ -247,6 +331,11 @@ class _Search:
                 self._end[vertex] = len(self._first)
                 self._lowest[parent] = min(self._lowest[parent], self._lowest[vertex])
         self._order = list(self._first)
+        self._dynamic = [
+            place
+            for place, vertex in enumerate(self._order)
+            if vertex % 2 and tree.gates[vertex // 2].kind in DYNAMIC
+        ]
 
     def is_bridge(self, index: int) -> bool:
         """Tell whether an element's output is the only way from the top to its inputs."""
@@ -257,15 +346,22 @@ class _Search:
         """List the elements that the search found from a vertex."""
         return [x // 2 for x in self._order[self._first[vertex] : self._end[vertex]] if x % 2]
 
-    def private_parts(self, index: int) -> Iterator[set[int]]:
-        """Yield the parts of the graph that only one gate's inputs connect to the top."""
+    def tied_inputs(self, index: int, inputs: Sequence[int]) -> Iterator[list[int]]:
+        """Yield a gate's inputs in each dynamic part of the graph that only they lead to."""
         inner = 2 * index + 1
-        for child in self._children[inner]:
-            if self._lowest[child] >= self._first[inner] and index not in self._outputs(child):
-                yield set(self.behind(child))
-
-    def _outputs(self, vertex: int) -> Iterator[int]:
-        return (x // 2 for x in self._order[self._first[vertex] : self._end[vertex]] if not x % 2)
+        children = self._children[inner]
+        starts = [self._first[x] for x in children]
+        groups = defaultdict(list)
+        for source in inputs if children else ():
+            place = self._first[2 * source + 1]
+            if starts[0] <= place < self._end[inner]:
+                groups[children[bisect_right(starts, place) - 1]].append(source)
+        for child, group in groups.items():
+            start, end = self._first[child], self._end[child]
+            is_private = self._lowest[child] >= self._first[inner]
+            is_dynamic = bisect_left(self._dynamic, start) < bisect_left(self._dynamic, end)
+            if is_private and is_dynamic and not start <= self._first[2 * index] < end:
+                yield group
 
 
 def reached(start: Iterable[_Item], onward: Callable[[_Item], Iterable[_Item]]) -> set[_Item]:
