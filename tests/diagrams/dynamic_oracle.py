@@ -85,6 +85,8 @@ class Oracle:
             down = [("failed", x) in facts for x in inputs]
             at_once = sum(down) - sum(("failed", x) in state for x in inputs) > 1
             in_order = down == sorted(down, reverse=True)
+            if kind == "seq" and event in inputs[1:]:
+                in_order &= ("failed", inputs[inputs.index(event) - 1]) in state
             if (kind == "seq" and not in_order) or (kind == "mutex" and sum(down) > 1):
                 return None
             if {("failed", name), ("safe", name)} & facts:

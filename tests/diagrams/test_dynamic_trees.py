@@ -269,6 +269,17 @@ def test_without_repair_the_steady_state_is_what_has_happened_in_the_end():
     assert sa.pand_gate(events("a b")).query('S=? [ "failed" ]').equals("a/(a + b)")
 
 
+def test_an_event_in_a_sequence_waits_for_a_gate_that_it_is_in():
+    a, b = events("a b")
+    either = sa.or_gate(a, b)
+    assert sa.with_sequence(either, either, b).mttf().equals("1/a")
+
+
+def test_a_short_form_names_a_dynamic_part():
+    pair = sa.parallel(sa.spare_gate(*events("a"), *events("b", dormancy=0)).copies(2))
+    assert "a[1] group" in repr(pair.reliability("t"))
+
+
 def refusals():
     a, b, c = events("a b c")
     worn = sa.Component("worn", life=sa.Weibull(2, 1))

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from operator import itemgetter
 from typing import Final, Literal
 
@@ -203,8 +204,11 @@ class Failures:
         if kind == EXCLUSION:
             return FAILED * (failed > 1)
         is_in_order = FAILED not in values[failed:]
-        if kind == SEQUENCE:
-            return FAILED * (not is_in_order)
+        if kind == SEQUENCE:  # A basic event waits for the gate before it, even if it is in that.
+            is_early = any(
+                y in self._lives and state[y] == FAILED != before[x] for x, y in pairwise(inputs)
+            )
+            return FAILED * (is_early or not is_in_order)
         if argument and failed - [before[x] for x in inputs].count(FAILED) > 1:
             return SAFE
         if kind == POR:

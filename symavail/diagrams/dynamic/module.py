@@ -108,7 +108,10 @@ class StaticTree(Flattened):
                 self.behaviours += units
             self._labels.append(part.name if leaf in modules else events.names[own[0]])
         numbers = {x: k for k, x in enumerate(leaves)}
-        self._gates = list(tree.part(tree.top, static, numbers).gates)
+        self._gates = [
+            x._replace(name=self._labels[x.argument]) if x.kind == UNIT else x
+            for x in tree.part(tree.top, static, numbers).gates
+        ]
         self.structure = Structure(self._gates)
 
     @cached_property
