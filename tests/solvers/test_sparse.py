@@ -77,3 +77,14 @@ def test_what_it_cannot_do_is_said():
     arcs = [(0, 1, 1), (1, 0, 1), (2, 3, 1), (3, 2, 3), (1, 2, "1e-40"), (3, 0, "1e-40")]
     with pytest.raises(sa.PrecisionError, match="elimination"):
         sa.MarkovChain(arcs, [0]).availability(method="sparse").evaluate()
+
+
+def test_a_derivative_where_the_first_ball_of_the_mean_is_infinite():
+    rates = [(0, 1, "b*c"), (1, 0, 1), (1, 2, 1), (2, 1, "2*b"), (2, 3, "2*a"), (3, 0, "b")]
+    chain = sa.MarkovChain([*rates, (3, 2, "a/3")], up=[1, 2, 3])
+    values = {"a": "11e-21", "b": "71e-59", "c": "79e-44"}
+    found, expected = (
+        str(chain.unavailability(method=method).diff("a").evaluate(values, digits=8))
+        for method in ("sparse", "elimination")
+    )
+    assert found == expected

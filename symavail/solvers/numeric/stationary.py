@@ -305,6 +305,8 @@ class _Chain:
     ) -> tuple[list[arb], arb]:
         """Sum π_i·(x_j − x_i) over the arcs of each distinct rate, and bound the total error."""
         times, mean = self._occupancy(bits), self.mean(reward, bits, looseness)
+        if not mean.is_finite():  # Rates that lie far apart need more bits.
+            return [arb(0)] * len(self._generator.forms), arb.pos_inf()
         unit = _common([mean.mid().fmpq(), *reward.values()])
         right = np.full(self._size, -int((mean.mid().fmpq() * unit).p), dtype=object)
         whole = {id(x): int((x * unit).p) for x in reward.values()}
