@@ -8,7 +8,6 @@ from .analysis.optimisation.designs import pareto_front as pareto_front
 from .analysis.optimisation.designs import smallest as smallest
 from .analysis.optimisation.knee import repairer_knee as repairer_knee
 from .analysis.optimisation.optimum import optimum as optimum
-from .analysis.optimisation.targets import UnreachableError as UnreachableError
 from .analysis.optimisation.thresholds import solve_for as solve_for
 from .analysis.plots.surfaces import plot_surface as plot_surface
 from .analysis.plots.tornadoes import plot_tornado as plot_tornado
@@ -69,6 +68,7 @@ from .errors import LimitError as LimitError
 from .errors import PrecisionError as PrecisionError
 from .errors import SymavailError as SymavailError
 from .errors import UndefinedError as UndefinedError
+from .errors import UnreachableError as UnreachableError
 from .expressions.symbols import parameters as parameters
 from .formula.formula import Formula as Formula
 from .formula.simplify.short_form import ShortForm as ShortForm

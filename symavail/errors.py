@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class SymavailError(Exception):
@@ -76,6 +77,24 @@ class ExpansionError(LimitError):
     Traceback (most recent call last):
     symavail.errors.ExpansionError: cannot expand this formula: ...
     """
+
+
+class UnreachableError(SymavailError):
+    """No choice meets the target. `best`, if any, is the nearest, with its `choice` and `result`.
+
+    Examples
+    --------
+    >>> import symavail as sa
+    >>> try:
+    ...     sa.smallest(lambda n: sa.Formula(n) / (n + 1), range(1, 5), at_least=0.9)
+    ... except sa.UnreachableError as error:
+    ...     error.best.choice, error.best.result
+    (4, 0.8)
+    """
+
+    def __init__(self, message: str, best: Any = None) -> None:
+        super().__init__(message)
+        self.best = best
 
 
 class MissingValueError(InputError):

@@ -28,7 +28,7 @@ from symavail.algebra.settings import precision
 from symavail.algebra.templates import DataArgument
 from symavail.algebra.translation import to_circuit
 from symavail.caching import cached_property
-from symavail.errors import InputError, SymavailError
+from symavail.errors import InputError, SymavailError, UnreachableError
 from symavail.formula.expansion import closed_form, exact_values
 from symavail.formula.radicals import without_minus
 from symavail.formula.substitution import Operand
@@ -36,24 +36,6 @@ from symavail.formula.substitution import Operand
 _ROOTS_LISTED, _TERMS_SHOWN = 4, 60
 _BITS_TO_GIVE_UP, _SPARE_BITS = 600, 90
 _OPERATIONS_IN_A_LINE = 16
-
-
-class UnreachableError(SymavailError):
-    """No choice meets the target. `best`, if any, is the nearest, with its `choice` and `result`.
-
-    Examples
-    --------
-    >>> import symavail as sa
-    >>> try:
-    ...     sa.smallest(lambda n: sa.Formula(n) / (n + 1), range(1, 5), at_least=0.9)
-    ... except sa.UnreachableError as error:
-    ...     error.best.choice, error.best.result
-    (4, 0.8)
-    """
-
-    def __init__(self, message: str, best: Any = None) -> None:
-        super().__init__(message)
-        self.best = best
 
 
 class Equation(DataArgument):

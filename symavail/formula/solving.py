@@ -41,7 +41,14 @@ from symavail.algebra.rational import Ratio
 from symavail.algebra.recipes import Recipe, build
 from symavail.algebra.settings import one_thread_at_a_time
 from symavail.algebra.translation import to_circuit
-from symavail.errors import ExpansionError, InputError, SymavailError, UndefinedError, shorten
+from symavail.errors import (
+    ExpansionError,
+    InputError,
+    SymavailError,
+    UndefinedError,
+    UnreachableError,
+    shorten,
+)
 from symavail.formula import asymptotics
 from symavail.formula.conditions import Factors, deciding_factors, in_parameters
 from symavail.formula.digits import AtMost
@@ -52,7 +59,6 @@ from symavail.formula.guards import Quantity, guards_in, substitute
 from symavail.formula.implicit import (
     Equation,
     SeveralRootsError,
-    UnreachableError,
     root_of,
 )
 from symavail.formula.radicals import quadratic_root, tidied

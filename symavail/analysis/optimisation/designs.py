@@ -21,9 +21,17 @@ import sympy
 from symavail import limits
 from symavail.analysis.arguments import as_formula
 from symavail.analysis.counts import admits, whole_parameters
-from symavail.analysis.optimisation.targets import Target, UnreachableError, read_targets
+from symavail.analysis.optimisation.targets import Target, read_targets
 from symavail.analysis.parallel import Choice, Failure, PartialTable, outcomes, report_failures
-from symavail.errors import InputError, LimitError, PrecisionError, located, shorten, unknown
+from symavail.errors import (
+    InputError,
+    LimitError,
+    PrecisionError,
+    UnreachableError,
+    located,
+    shorten,
+    unknown,
+)
 from symavail.formula.digits import AtMost
 from symavail.formula.formula import Formula, Parameter, scope_of
 from symavail.formula.values import Values

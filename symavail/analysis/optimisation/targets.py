@@ -13,7 +13,6 @@ from symavail.errors import InputError, located
 from symavail.formula import units
 from symavail.formula.digits import AtMost
 from symavail.formula.formula import Formula, scope_of
-from symavail.formula.implicit import UnreachableError as UnreachableError
 from symavail.formula.levels import size_of
 from symavail.formula.values import Values
 

@@ -20,8 +20,8 @@ from scipy import optimize
 from symavail.algebra.numbers import exact_number, from_decimal, to_fmpq, to_rational
 from symavail.algebra.settings import precision
 from symavail.analysis.arguments import as_formula, read_range
-from symavail.analysis.optimisation.targets import UnreachableError, read_target
-from symavail.errors import PrecisionError, UndefinedError, located
+from symavail.analysis.optimisation.targets import read_target
+from symavail.errors import PrecisionError, UndefinedError, UnreachableError, located
 from symavail.formula.digits import (
     AtMost,
     check_digits,
