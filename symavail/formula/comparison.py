@@ -70,6 +70,8 @@ def same_function(first: Node, second: Node, scope: Scope) -> bool | None:
     with suppress(SymavailError):
         if closed_form(difference, _SECONDS_TO_EXPAND) == 0:
             return True
+    if any(x.is_integer for x in scope.symbols) and _cancels_at_every_size(difference, scope):
+        return True
     draw, symbols = random.Random(0), symbols_in([difference])
     for scale in _SCALES:
         with suppress(SymavailError):
@@ -81,6 +83,16 @@ def same_function(first: Node, second: Node, scope: Scope) -> bool | None:
         if is_short and not expression.has(sympy.RootSum) and simplifies_to_zero(expression):
             return True
     return None
+
+
+def _cancels_at_every_size(difference: Node, scope: Scope) -> bool:
+    """Relate sums whose lengths are symbols, such as the two tails of a binomial distribution."""
+    from symavail.formula.domains import Domain, Readings  # Most programs need no prover.
+
+    with suppress(SymavailError):
+        domain = Domain([difference], scope)
+        return any(proof and not proof.sign for proof in map(domain.prove, Readings(difference)))
+    return False
 
 
 def _sign(root: Node, scope: Scope, point: Numbers) -> int:

@@ -48,6 +48,7 @@ Method = Literal[
     "derivatives",
     "coupling",
     "structure",
+    "induction",
 ]
 
 _SMOOTH = (sympy.erf, sympy.erfc, sympy.atan)

@@ -33,6 +33,13 @@ def with_sums_related(expression: sympy.Expr) -> sympy.Expr:
         sympy.harmonic, lambda n, order=1: sympy.Sum(1 / j**order, (j, 1, n))
     )
     expression = expression.xreplace({x: _as_tail(x) for x in expression.atoms(sympy.Sum)})
+    expression = expression.xreplace(_in_two_parts(expression.atoms(sympy.Sum), j))
+    expression = _with_neighbours_related(expression)
+    # The terms that came out of a sum may hold products.
+    return _with_neighbours_related(expression) if expression.has(sympy.Product) else expression
+
+
+def _with_neighbours_related(expression: sympy.Expr) -> sympy.Expr:
     earlier: list[sympy.Expr] = []
     new = {}
     parts = expression.atoms(sympy.Sum, sympy.Product, binomial_tail, sympy.factorial)
@@ -43,6 +50,21 @@ def with_sums_related(expression: sympy.Expr) -> sympy.Expr:
         else:
             new[part] = value
     return expression.xreplace(new)
+
+
+def _in_two_parts(sums: set[sympy.Sum], j: sympy.Symbol) -> dict[sympy.Expr, sympy.Expr]:
+    """Find the sums that are two others, of which one starts where the other ends."""
+    known = {
+        (x.function.xreplace({index: j}), first, last): x
+        for x in sorted(sums, key=sympy.default_sort_key)
+        for index, first, last in x.limits[: len(x.limits) == 1]
+    }
+    return {
+        whole: known[term, first, end] + known[term, end + 1, last]
+        for (term, first, last), whole in known.items()
+        for _, _, end in known
+        if (term, first, end) in known and (term, end + 1, last) in known
+    }
 
 
 def _as_tail(total: sympy.Sum) -> sympy.Expr:

@@ -17,8 +17,10 @@ import sympy
 from symavail.algebra.circuit import (
     DEFERRED,
     ONE,
+    SUB,
     VARIABLE,
     Node,
+    combine,
     placeholder,
     postorder,
     rebuild,
@@ -34,11 +36,12 @@ from symavail.diagrams.mission import is_coherent
 from symavail.errors import ExpansionError, SymavailError
 from symavail.formula.domains import Domain, Readings
 from symavail.formula.expansion import Chance
+from symavail.formula.guards import substitute
 from symavail.markov.measures import Measure, Solver
 from symavail.queues.farm.function import MEASURES, TRENDS, farm_measure
 
 _STEADY_MEANS = (Solver.availability, Solver.unavailability, Solver.reward_rate)
-_MEANS_COMPARED = 4
+_MEANS_COMPARED, _SIZES_TRIED = 4, 3
 _PARAMETERS_OF_A_SHORT_DIAGRAM = 12
 
 
@@ -50,6 +53,40 @@ def prove_difference(root: Node, domain: Domain) -> Proof | None:
         if best and (best.is_strict or not best.sign):
             break
     return best
+
+
+def prove_by_induction(root: Node, domain: Domain) -> Proof | None:
+    """Prove a sign at the least value of a whole number, and for the effect of one more."""
+    for x in [x for x in domain.scope.symbols if x.is_integer][:_SIZES_TRIED]:
+        if (least := _least(x, domain)) is None:
+            continue
+        with suppress(SymavailError):
+            [first], [after] = (substitute([root], {x: to_circuit(y)}) for y in (least, x + 1))
+            step = combine(SUB, after, root)
+            rest = [own for own in domain.assumed if not own.has(x)]
+            more = prove_difference(step, Domain([step], domain.scope, domain.assumed))
+            base = more and prove_difference(first, Domain([first], domain.scope, rest))
+            if more and base and more.sign * base.sign >= 0:
+                return Proof(base.sign or more.sign, base.is_strict, frozenset(["induction"]))
+    return None
+
+
+def _least(x: sympy.Symbol, domain: Domain) -> sympy.Expr | None:
+    """Return the bound down to which a whole number can be lowered, whatever the others are."""
+    if not x.is_nonnegative or x.is_even is not None:
+        return None
+    bounds = [sympy.S(int(bool(x.is_positive)))]
+    for expression, is_closed in domain.conditions:
+        rest = sympy.Mul(*(y for y in sympy.Mul.make_args(expression) if not y.is_positive))
+        if rest.has(x) and not (rest.is_polynomial(x) and rest.diff(x).is_negative):
+            if (bound := x - rest).has(x) or not bound.is_integer:
+                return None
+            bounds.append(bound + int(not is_closed))
+
+    def is_above(high: sympy.Expr, low: sympy.Expr) -> bool:
+        return (proof := domain.prove_expression(high - low)) is not None and proof.sign >= 0
+
+    return next((y for y in bounds if all(is_above(y, other) for other in bounds)), None)
 
 
 def _proofs_of_a_difference(root: Node, domain: Domain) -> Iterator[Proof | None]:
