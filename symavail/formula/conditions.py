@@ -24,19 +24,21 @@ from symavail.formula.implicit import collected
 from symavail.formula.radicals import without_minus
 
 _TERMS_TO_REARRANGE, _TERMS_TO_DIVIDE_BY = 60, 12
+_POWERS_TRIED = range(-4, 5)
 
 
 class Factors(NamedTuple):
     """The factors of a function that are not proven to keep a strict sign.
 
     The function has the sign of `sign` times the `odd` ones and the `poles`, where none of the
-    `even` ones is zero.
+    `even` ones is zero, nor any of the `edges`, which vanish only on the domain's boundary.
     """
 
     sign: int
     odd: list[sympy.Expr]
     even: list[sympy.Expr]
     poles: list[sympy.Expr]
+    edges: list[sympy.Expr]
 
 
 class Level(NamedTuple):
@@ -57,9 +59,14 @@ def in_parameters(domain: Domain) -> Region:
 def deciding_factors(reading: Question, domain: Domain) -> Factors:
     """Factor a function, and drop what has a sign throughout the domain."""
     region = in_parameters(domain)
+    edges: list[sympy.Expr] = []
 
     def factor(prover: Prover) -> tuple[int, list[tuple[sympy.Expr, int]]]:
-        sign, rest = prover.split(reading(prover, region))
+        sign, rest = prover.split(ratio := reading(prover, region))
+        closed = prover.closed | {prover.place(x) for x in region.inverse if not x.is_positive}
+        for own, exponent in ratio.factored().powers.items() if sign else ():
+            if exponent > 0 and own not in rest and closed & {*prover.used(own.polynomial)}:
+                edges.append(_written(prover, Ratio(prover.field, fmpq(1), {own: 1})))
         return sign, [
             (_written(prover, Ratio(prover.field, fmpq(1), {x: 1})), n) for x, n in rest.items()
         ]
@@ -75,7 +82,7 @@ def deciding_factors(reading: Question, domain: Domain) -> Factors:
             (odd if exponent > 0 else poles).append(expression)
         elif exponent > 0:
             even.append(expression)
-    return Factors(sign, odd, even, poles)
+    return Factors(sign, odd, even, poles, edges)
 
 
 def _written(prover: Prover, ratio: Ratio) -> sympy.Expr:
@@ -94,7 +101,8 @@ def _terms(prover: Prover, ratio: Ratio) -> list[sympy.Expr]:
 
 def positive_where(factors: Factors, domain: Domain) -> sympy.Basic:
     """Return the condition that a function is positive, within the domain."""
-    sign, odd, even = factors.sign, factors.odd + factors.poles, factors.even
+    sign, odd = factors.sign, factors.odd + factors.poles
+    even = factors.even + [x for x in factors.edges if not _is_never_zero(x, domain)]
     nonzero = [sympy.Ne(*sides(x, domain)) for x in even]
     if not odd:
         return sympy.And(sign > 0, *nonzero)
@@ -104,6 +112,15 @@ def positive_where(factors: Factors, domain: Domain) -> sympy.Basic:
     is_turned = _rank(smaller) < _rank(greater)
     relation = (sympy.Lt, smaller, greater) if is_turned else (sympy.Gt, greater, smaller)
     return sympy.And(relation[0](*relation[1:], evaluate=False), *nonzero)
+
+
+def _is_never_zero(factor: sympy.Expr, domain: Domain) -> bool:
+    """Tell a factor that has a strict sign, or is a sum that has a first term and no zero one."""
+    if isinstance(factor, sympy.Sum) and len(factor.limits) == 1:
+        [(index, first, last)] = factor.limits
+        if domain.sign(last - first + 1) == 1:  # The terms are known to be of one sign.
+            return any(domain.sign(factor.function.subs(index, x)) for x in (first, last))
+    return bool(domain.sign(factor))
 
 
 def _rank(side: sympy.Expr) -> tuple[bool, int]:
@@ -120,9 +137,11 @@ def sides(expression: sympy.Expr, domain: Domain) -> tuple[sympy.Expr, sympy.Exp
     if all(isinstance(x, sympy.exp) for x in plain):
         gap = plain[0].exp - plain[1].exp
         with suppress(ExpansionError, ZeroDivisionError):
-            sign, odd, even, poles = deciding_factors(lambda prover, _: prover.read(gap), domain)
-            if len(odd) == 1 and not even and not poles:
+            sign, odd, *others = deciding_factors(lambda prover, _: prover.read(gap), domain)
+            if len(odd) == 1 and not any(others):
                 return sides(sign * odd[0], domain)
+    if len(terms) <= _TERMS_TO_DIVIDE_BY and (gap := _in_exponents(*plain, domain)) is not None:
+        return sides(gap, domain)
     options = [plain]
     if len(terms) <= _TERMS_TO_REARRANGE:
         with suppress(ExpansionError, ZeroDivisionError):
@@ -141,6 +160,22 @@ def sides(expression: sympy.Expr, domain: Domain) -> tuple[sympy.Expr, sympy.Exp
         return float(sum(map(sympy.count_ops, pair)) + 2 * hidden - 2.5 * is_solved)
 
     return min(options, key=length)
+
+
+def _in_exponents(greater: sympy.Expr, smaller: sympy.Expr, domain: Domain) -> sympy.Expr | None:
+    """Compare two powers of one base, such as q² and qⁿ, by their exponents."""
+    powers = [x for x in (greater + smaller).atoms(sympy.Pow) if not x.exp.is_Rational]
+    if len({x.base for x in powers}) != 1 or not smaller or not greater:
+        return None
+    base, names = powers[0].base, {x: sympy.Dummy(positive=True) for x in powers}
+    quotient = sympy.factor(greater.xreplace(names) / smaller.xreplace(names))
+    counts = {x: quotient.as_powers_dict().get(name, 0) for x, name in names.items()}
+    rest = quotient / sympy.Mul(*(names[x] ** n for x, n in counts.items()))
+    offset = next((n for n in _POWERS_TRIED if sympy.cancel(rest / base**n) == 1), None)
+    if offset is None or not domain.sign(base) == domain.sign(smaller) == 1:
+        return None
+    gap = sympy.expand(sum(n * x.exp for x, n in counts.items()) + offset)
+    return growth * gap if (growth := domain.sign(base - 1)) else None
 
 
 def _rearranged(

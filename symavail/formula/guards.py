@@ -83,18 +83,18 @@ class Size(Quantity):
 
 def guard_size(size: Size) -> Node:
     """Translate a size, and guard it."""
-    return _settle(in_sizes(size.expression, {}), size)
+    return settle(in_sizes(size.expression, {}), size)
 
 
 def guard_expression(expression: sympy.Expr, place: str) -> Node:
     """Translate a quantity that must not be negative. One that is always zero gives `ZERO`."""
-    return _settle(to_circuit(expression), Quantity(place, expression))
+    return settle(to_circuit(expression), Quantity(place, expression))
 
 
 def guard_circuit(value: Node, place: str, constants: Iterable[sympy.Symbol] = ()) -> Node:
     """Guard a quantity that is a circuit already."""
     expression = value.data if value.op == VARIABLE else None
-    return _settle(value, Quantity(place, expression, frozenset(constants)))
+    return settle(value, Quantity(place, expression, frozenset(constants)))
 
 
 def guards_in(roots: Sequence[Node]) -> list[Node]:
@@ -109,7 +109,7 @@ def substitute(roots: Sequence[Node], values: Mapping[sympy.Symbol, Node]) -> li
         if node.op == VARIABLE:
             return values.get(node.data, node)
         if node.op == GUARD and args != node.args:
-            return _settle(args[0], node.data)
+            return settle(args[0], node.data)
         if args == node.args:
             return node
         if node.op in ARITHMETIC:
@@ -121,7 +121,7 @@ def substitute(roots: Sequence[Node], values: Mapping[sympy.Symbol, Node]) -> li
     return rewrite(roots, rule)
 
 
-def _settle(value: Node, quantity: Quantity) -> Node:
+def settle(value: Node, quantity: Quantity) -> Node:
     """Guard `value`, unless it is known to be zero, positive or not allowed."""
     if isinstance(quantity, Size):
         quantity.check(size := closed_form(value))
@@ -145,7 +145,7 @@ def _settle(value: Node, quantity: Quantity) -> Node:
             expression = closed_form(circuit)
             if expression.has(sympy.oo, -sympy.oo):
                 raise quantity.error("infinite")
-            return _settle(to_circuit(expression), quantity)
+            return settle(to_circuit(expression), quantity)
     except UndefinedError:
         raise quantity.error("undefined, by a division by zero or the like") from None
     if is_zero(circuit):

@@ -31,7 +31,6 @@ from symavail.caching import cached_property
 from symavail.errors import InputError, SymavailError, UnreachableError
 from symavail.formula.expansion import closed_form, exact_values
 from symavail.formula.radicals import without_minus
-from symavail.formula.substitution import Operand
 
 _ROOTS_LISTED, _TERMS_SHOWN = 4, 60
 _BITS_TO_GIVE_UP, _SPARE_BITS = 600, 90
@@ -295,9 +294,9 @@ class gap_slope(_OfAnEquation):
         return enclose(equation.slope(orders), dict(zip(symbols, arguments[1:], strict=False)))[0]
 
 
-def is_proven_unique(formula: Operand) -> bool:
+def is_proven_unique(root: Node) -> bool:
     """Tell whether each implicit root in a formula is proven to be the only one."""
-    calls = (x.data for x in postorder(build([formula._root])) if x.op == CALL)
+    calls = (x.data for x in postorder(build([root])) if x.op == CALL)
     return all(x.args[0].most == 1 for x in calls if isinstance(x, root_of))
 
 

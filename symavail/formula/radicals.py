@@ -63,17 +63,72 @@ def _signed(factor: sympy.Expr, bracket: sympy.Expr, exponent: int) -> sympy.Exp
     return factor * bracket**exponent
 
 
-def tidied(root: sympy.Expr) -> sympy.Expr:
-    """Choose a short form, with one radical sign over all the factors that have one."""
+def tidied(root: sympy.Expr, sign: Callable[[sympy.Expr], int | None]) -> sympy.Expr:
+    """Choose a short form, with one radical sign over all the factors that have one.
+
+    `sign` proves the sign that a part never opposes.
+    """
     if root.count_ops() > _OPERATIONS_TO_TIDY:
         return root
+    if root.is_rational_function():
+        whole, rest = (_collected(sympy.factor(x)) for x in (root, 1 - root))
+        whole, rest = (_with_positive_brackets(x, sign) for x in (whole, rest))
+        return _shortest(whole, 1 - rest)
     opened = sympy.factor_terms(sympy.expand_mul(root, deep=False))
     options = [root, opened] if not root.is_Add else [opened, root]
     for factor in sympy.Mul.make_args(opened):
         if factor.is_Add:
             options.append(_signed(opened / factor, factor, 1))
     best = _shortest(*options)
-    return _under_one_sign(best)
+    return _under_one_sign(_with_positive_brackets(best, sign))
+
+
+def _collected(product: sympy.Expr) -> sympy.Expr:
+    """Collect each factor in the symbol that makes it shortest."""
+    factors = []
+    for base, exponent in (x.as_base_exp() for x in sympy.Mul.make_args(product)):
+        symbols = sorted(base.free_symbols, key=str)
+        forms = (sympy.collect(base, x, sympy.factor) for x in symbols if base.is_Add)
+        factors.append(_shortest(base, *forms) ** exponent)
+    return sympy.Mul(*factors)
+
+
+def _with_positive_brackets(
+    part: sympy.Expr, sign: Callable[[sympy.Expr], int | None]
+) -> sympy.Expr:
+    """Write −1/(k − n) as 1/(n − k), and (a/b)⁻ⁿ as (b/a)ⁿ."""
+    if not (part.is_Add or part.is_Mul or part.is_Pow or isinstance(part, sympy.log | sympy.exp)):
+        return part
+    part = part.func(*(_with_positive_brackets(x, sign) for x in part.args))
+    if part.is_Pow and not part.exp.is_Rational:
+        base, exponent = part.args
+        inner = (x.as_base_exp()[1] for x in sympy.Mul.make_args(base))
+        is_turned = exponent.could_extract_minus_sign() and any(sign(x) == -1 for x in inner)
+        if is_turned and sign(base) == 1:
+            return (1 / base) ** -exponent
+    if not (part.is_Mul or part.is_Pow):
+        return part
+    factors = list(sympy.Mul.make_args(part))
+    free = []
+    for place, factor in enumerate(list(factors)):
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and exponent.is_Integer and exponent.is_odd:
+            # Of U − 1 and 1 − U, the second is the likelier to be positive.
+            if (own := sign(base)) == -1 or (own is None and (base + 1).is_Symbol):
+                factors[place] = (-base) ** exponent
+                factors.append(sympy.S.NegativeOne)
+            if own is None:
+                free.append(place)
+    if free and sympy.Mul(*(x for x in factors if x.is_Rational)) < 0:
+        place = max(free, key=lambda k: len(factors[k].free_symbols))
+        base, exponent = factors[place].as_base_exp()
+        factors[place] = (-base) ** exponent
+        factors.append(sympy.S.NegativeOne)
+    product = sympy.Mul(*factors)
+    for factor in sympy.Mul.make_args(product) if product.could_extract_minus_sign() else ():
+        if isinstance(factor, sympy.log) and sympy.denom(factor.args[0]) != 1:
+            return -product / factor * sympy.log(1 / factor.args[0])
+    return product
 
 
 def _under_one_sign(product: sympy.Expr) -> sympy.Expr:

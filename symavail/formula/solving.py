@@ -55,7 +55,7 @@ from symavail.formula.digits import AtMost
 from symavail.formula.domains import Domain, Readings, proof_budget
 from symavail.formula.evaluation import Evaluator, quick_closed_form
 from symavail.formula.expansion import closed_form
-from symavail.formula.guards import Quantity, guards_in, substitute
+from symavail.formula.guards import Quantity, Size, guards_in, settle, substitute
 from symavail.formula.implicit import (
     Equation,
     SeveralRootsError,
@@ -70,9 +70,18 @@ _OPERATIONS_KEPT = 30
 
 
 def solve(
-    measure: Node, target: Node, unknown: sympy.Symbol, scope: Scope, assuming: object, words: str
+    measure: Node,
+    target: Node,
+    unknown: sympy.Symbol,
+    scope: Scope,
+    assuming: object,
+    words: str,
+    further: Sequence[Node] = (),
 ) -> Node:
-    """Make the value of a parameter at which a measure equals a target, as `words` say."""
+    """Make the value of a parameter at which a measure equals a target, as `words` say.
+
+    Any `further` margins must not be negative there.
+    """
     problem = _Problem(measure, target, unknown, scope, assuming, words)
     found, is_unique = problem.root()
     others = [x for x in scope.symbols if x != unknown]
@@ -81,8 +90,9 @@ def solve(
     recipe = _Solution(measure, target, unknown, scope, assumed, words, found, is_unique)
     root = recipe.of(*map(variable, others), *guards)
     margins = [to_circuit(x, {unknown: root}) for x in problem.margins]
+    margins += substitute(further, {unknown: root})
     reach = _Reach(_out_of_reach(unknown, words), None)
-    result = _Admissible().of(root, *(Node(GUARD, (x,), reach) for x in margins))
+    result = _Admissible(reach).of(root, *(Node(GUARD, (x,), reach) for x in margins))
     needed = set(symbols_in(build([result, *margins])))
     if not needed or (not is_unique and scope.defaults.keys() >= needed):
         try:
@@ -122,19 +132,27 @@ class _Guarded(Recipe):
         return args[0]
 
 
-class _Admissible(_Guarded):
+@dataclass(frozen=True)
+class _Admissible(Recipe):
     """A `_Solution`, and its margins."""
 
+    reach: _Reach
+
+    def build(self, args: Sequence[Node]) -> Node:
+        # A guard waits for all the model's parameters, of which the root may need only some.
+        for margin in args[1:]:
+            value = margin.args[0] if margin.op == GUARD else margin
+            if not symbols_in([value]):
+                settle(value, self.reach)
+        return args[0]
+
     def written(self, args: Sequence[Node]) -> sympy.Expr | None:
-        """Return a closed root as it was found, unless it is rational, long or has been changed."""
+        """Return a closed root as it was found, unless it is long or has been changed."""
         own: _Solution = args[0].data
         others = [x for x in own.scope.symbols if x != own.unknown]
         if [x.data for x in args[0].args[: len(others)]] != others or own.is_implicit:
             return None
-        is_plain = not own.found.has(sympy.Function) and all(
-            x.exp.is_Integer for x in own.found.atoms(sympy.Pow)
-        )
-        return None if is_plain or own.found.count_ops() > _OPERATIONS_KEPT else own.found
+        return None if own.found.count_ops() > _OPERATIONS_KEPT else own.found
 
 
 @dataclass(frozen=True)
@@ -210,23 +228,65 @@ class _Problem:
         x, domain = self.unknown, self.domain
         if x not in self._forms.program.symbols:
             raise InputError(f"whether {self._words} does not depend on {x.name!r}")
-        closed = None
+        closed = factors = None
         for reading in self._forms:
             with suppress(ExpansionError, ZeroDivisionError):
-                closed = self._closed_root(deciding_factors(reading, domain))
+                closed = self._closed_root(factors := deciding_factors(reading, domain))
                 break
         if closed is None:
-            check_no_jumps(self._forms, x)
-            most = most_roots(self._forms, domain, x)
-            if most == 0:
-                raise self._none()
-            equation = equation_along(self.gap, domain, x, most, self._words)
-            return root_of(equation, *equation.others), most == 1
+            return self._implicit_root(factors)
         self.margins += [own.expression for own in domain.conditions if own.expression.has(x)]
         self.margins += [x] if x.is_nonnegative else [-x] if x.is_nonpositive else []
         if any(domain.sign(own.xreplace({x: closed})) == -1 for own in self.margins):
             raise self._none()
-        return tidied(closed), True
+        return tidied(closed, self._weak_sign), True
+
+    def _weak_sign(self, expression: sympy.Expr) -> int | None:
+        proof = self.domain.prove_expression(expression)
+        return proof and proof.sign
+
+    def _implicit_root(self, factors: Factors | None) -> tuple[sympy.Expr, bool]:
+        x, gap, forms = self.unknown, self.gap, self._forms
+        if x in symbols_in(y for y in guards_in([gap]) if isinstance(y.data, Size)):
+            raise InputError(
+                f"{x.name!r} is a size, and there is no closed form for the one at which "
+                f"{self._words}; smallest() finds the least that meets a target"
+            )
+        if name := jump_in(forms, x):
+            raise InputError(
+                f"cannot prove a root in {x.name!r} of a formula with {name}; "
+                "solve_for() with a range takes any continuous formula"
+            )
+        if factors and not forms.has_solvers and any(own.has(x) for own in factors.even):
+            # A scan sees only changes of sign, so each factor is taken once.
+            forms = Readings(gap := to_circuit(sympy.Mul(*factors.odd, *factors.even)))
+        if (most := most_roots(forms, self.domain, x)) == 0:
+            raise self._none()
+        equation = equation_along(gap, self.domain, x, most, self._words)
+        return root_of(equation, *equation.others), most == 1
+
+    def balance_at_every_size(self, small: Sequence[sympy.Symbol], order: Fraction) -> Node | None:
+        """Set the measure's own leading term against a small target, where sizes are symbols.
+
+        The power of the root then varies, but that of the measure must keep the sign of `order`.
+        """
+        x, ours, theirs = self.unknown, symbols_in([self._measure]), symbols_in([self._target])
+        is_apart = x not in theirs and set(small).isdisjoint(ours)
+        if not order or not is_apart or not any(y.is_integer for y in ours):
+            return None
+        turn = {x: variable(x) if order > 0 else ONE / variable(x)}
+        [turned] = substitute([self._measure], turn)
+        [term] = substitute([asymptotics.series(turned, [x], None)], turn)
+        level = asymptotics.series(self._target, small, None)
+        left, right = closed_form(term), closed_form(level)
+        powers = [
+            sympy.cancel(sympy.powsimp(sum(y * side.diff(y) for y in own) / side))
+            for side, own in ((left, [x]), (right, small))
+        ]
+        if any(y.has(x, *small) for y in powers):
+            return None
+        is_balanced = self.domain.sign(order * powers[0]) == self.domain.sign(powers[1]) == 1
+        return combine(SUB, to_circuit(left), to_circuit(right)) if is_balanced else None
 
     def _none(self) -> UnreachableError:
         return UnreachableError(_out_of_reach(self.unknown, self._words))
@@ -260,7 +320,7 @@ class _Problem:
         if pattern and len(pattern) == 2:
             return pattern[-1]
         if factors.odd == [factor] and not factors.poles:
-            return factors.sign * (trend_along(self._forms, domain, x) or 0)
+            return factors.sign * (trend_along(self._forms, domain, x, strictly=True) or 0)
         return 0
 
     def _peeled(self) -> sympy.Expr | None:
@@ -284,6 +344,8 @@ class _Problem:
                 expression = inner
             elif isinstance(inner, sympy.log):
                 expression, level = inner.args[0], sympy.exp(level)
+            elif inner.is_Mul and (power := _as_monomial(inner, x)):
+                expression = power
             elif not base.has(x) and inner.has(x):
                 expression, level = exponent, sympy.log(level) / sympy.log(base)
             elif exponent not in (1, -1) and not exponent.has(x) and self.domain.sign(base) == 1:
@@ -299,6 +361,17 @@ class _Problem:
             raise self._none()
         self.margins += margins
         return level
+
+
+def _as_monomial(product: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
+    """Write a product such as (a/x)ⁿ/x as a multiple of one power of x."""
+    pairs = [factor.as_base_exp() for factor in product.args]
+    if not x.is_positive or any(n.has(x) or not base.is_positive for base, n in pairs):
+        return None
+    degrees = [(x * base.diff(x) / base, n) for base, n in pairs]
+    if not all(degree.is_Rational for degree, _ in degrees):
+        return None
+    return product.xreplace({x: sympy.S.One}) * x ** sympy.Add(*(a * b for a, b in degrees))
 
 
 def _as_power(expression: sympy.Expr, x: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
@@ -335,14 +408,11 @@ def _in_one_generator(
     ]
 
 
-def check_no_jumps(forms: Readings, x: sympy.Symbol) -> None:
-    """Refuse a function in which a change of sign need not be a root."""
-    for node in postorder([forms.circuit]):
-        if node.op == CALL and not has_ball(node.data) and x in symbols_in([node]):
-            raise InputError(
-                f"cannot prove a root in {x.name!r} of a formula with {node.data.func.__name__}; "
-                "solve_for() with a range takes any continuous formula"
-            )
+def jump_in(forms: Readings, x: sympy.Symbol) -> str | None:
+    """Name a function by which a change of sign need not be a root."""
+    calls = (node for node in postorder([forms.circuit]) if node.op == CALL)
+    jumps = (node for node in calls if not has_ball(node.data) and x in symbols_in([node]))
+    return next((node.data.func.__name__ for node in jumps), None)
 
 
 def pattern_along(reading: Question, domain: Domain, x: sympy.Symbol) -> Pattern | None:
@@ -362,15 +432,15 @@ def pattern_along(reading: Question, domain: Domain, x: sympy.Symbol) -> Pattern
     return None
 
 
-def trend_along(forms: Readings, domain: Domain, x: sympy.Symbol) -> int | None:
-    """Prove that a function strictly rises, or falls, as a parameter grows."""
+def trend_along(forms: Readings, domain: Domain, x: sympy.Symbol, strictly: bool) -> int | None:
+    """Prove that a function rises, or falls, as a parameter grows."""
     for reading in forms:
 
         def slope(prover: Prover, region: Region, reading: Question = reading) -> Ratio:
             return region.derivative(prover, reading(prover, region), x)
 
         proof = forms.is_continuous(reading, domain, [x]) and domain.prove(slope, forms.has_kernels)
-        if proof and proof.is_strict:
+        if proof and (proof.is_strict or not strictly):
             return proof.sign
     return None
 
@@ -378,7 +448,8 @@ def trend_along(forms: Readings, domain: Domain, x: sympy.Symbol) -> int | None:
 def most_roots(forms: Readings, domain: Domain, x: sympy.Symbol) -> int | None:
     """Bound the number of roots in a parameter."""
     counts = [len(found) - 1 for reading in forms if (found := pattern_along(reading, domain, x))]
-    if min(counts, default=2) > 1 and trend_along(forms, domain, x):
+    # If it is flat at zero, the roots are one interval, and no digit that varies there is proven.
+    if min(counts, default=2) > 1 and trend_along(forms, domain, x, strictly=False):
         return 1
     return min(counts, default=None)
 
@@ -444,10 +515,11 @@ def _leading_root(solution: Node, small: Sequence[sympy.Symbol], scope: Scope) -
     failure = UndefinedError(f"found no leading term of {x.name!r} that is a power")
     try:
         order = _order_of(solution, small, Domain([solution.args[0]], scope).centre, scope)
-        scaled = {y: variable(y) * variable(epsilon) ** order.denominator for y in small}
-        scaled[x] = variable(x) * variable(epsilon) ** order.numerator
-        term = asymptotics.series(substitute([problem.gap], scaled)[0], [epsilon], None)
-        balance = to_circuit(closed_form(substitute([term], {epsilon: ONE})[0]))
+        if (balance := problem.balance_at_every_size(small, order)) is None:
+            scaled = {y: variable(y) * variable(epsilon) ** order.denominator for y in small}
+            scaled[x] = variable(x) * variable(epsilon) ** order.numerator
+            term = asymptotics.series(substitute([problem.gap], scaled)[0], [epsilon], None)
+            balance = to_circuit(closed_form(substitute([term], {epsilon: ONE})[0]))
         # The other parameters keep their bounds, such as c < 1.
         guards = [y for y in guards_in([problem.gap]) if x not in symbols_in([y])]
         wider = Scope((*scope.symbols, x), scope.defaults)

@@ -110,3 +110,16 @@ def test_bad_questions():
         sa.optimum(AGE.availability(), "T", {"T": 3})
     with pytest.raises(sa.SymavailError):
         sa.optimum("1/(x - 1)**2", "x", minimise=False)
+
+
+def test_the_formula_of_a_maximum_never_gives_a_minimum():
+    gain = "3*exp(-2*a*t) - 2*exp(-3*a*t) - exp(-a*t)"
+    best = sa.optimum(gain, "t", {"a": 1}, minimise=False).formula
+    assert float(best.evaluate({"a": 2})) == pytest.approx(float(mpmath.log(3 - 3**0.5)) / 2)
+    with pytest.raises(sa.SymavailError):
+        best.evaluate({"a": 6.5})
+
+
+def test_a_corner_is_refused():
+    with pytest.raises(sa.InputError, match="corner"):
+        sa.optimum("abs(x - 1) + x/2", "x", minimise=True)

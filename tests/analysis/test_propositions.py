@@ -191,3 +191,21 @@ def test_bounds_on_an_approximation():
     # Here they are 0.875 − 1 at x = 1, and 0.875/0.75 − 1 at the ends.
     text = sa.approximation("x*(2 - x)", "7/8", over={"x": (0.5, 1.5)})
     assert r"understates $Y$ by at most $13$\%, and overstates it by at most $17$\%" in text
+
+
+def test_claims_about_whole_numbers():
+    n = sympy.Symbol("n", integer=True, positive=True)
+    spares = sympy.Symbol("spares", integer=True, nonnegative=True)
+    unit = sa.Component("unit", failure_rate="lambda", repair_rate="mu")
+    group = sa.parallel(unit.copies(n))
+    answer = sa.compare(group.availability(), unit.availability())
+    assert answer.condition == (n > 1)
+    assert "positive integers n" in " ".join(str(answer).split())
+    # Without spares it is a tie.
+    tied = sa.compare(spares * (sympy.Symbol("x", positive=True) - 1), 0).condition
+    assert tied.subs(spares, 0) is sympy.false
+    assert sa.compare(group.mttf(), unit.mttf()).verdict == "greater"
+    assert sa.compare(2**n, n**2, assuming="n >= 4").verdict == "greater"
+    # The sign changes only at sizes that no point is drawn at.
+    assert sa.compare(sympy.harmonic(n), 100).verdict != "less"
+    assert sa.monotonicity((n - 3) ** 2, assuming="n <= 3")[n] == "decreasing"

@@ -119,3 +119,42 @@ def test_a_pole_or_a_jump_is_no_root():
 
 def test_a_target_with_a_unit():
     assert load("two-state").downtime_per_year("min").solve(mu, "1 h").expr == 8759 * lam
+
+
+def test_a_root_is_checked_without_the_parameters_that_it_does_not_need():
+    with pytest.raises(sa.UnreachableError):
+        UNIT.reliability(t).solve(t, U).evaluate({U: 2, lam: 1})
+
+
+def test_a_root_that_only_touches_is_counted():
+    with pytest.raises(sa.InputError, match="near 1, 2"):
+        sa.Formula("(x - 1)**2*(x**5 + x - 34)").solve(x, 0)
+
+
+def test_a_root_says_if_it_is_not_proven_to_be_the_only_one(recwarn):
+    assert "not proven" in repr(sa.Formula("x*exp(-x)").solve(x, U))
+    assert "not proven" not in repr(sa.Formula("x*exp(x)").solve(x, U))
+    sa.solve_for(load("raid6").reliability(t), t, 0.999, digits=3)
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match="not proven"):
+        assert sa.solve_for(sa.Formula(2 * x + sympy.sin(x**2 - 1)), x, 2) == 1
+
+
+def test_roots_for_every_size():
+    stripe = sa.k_of_n("k", UNIT.copies("n"))
+    rule = stripe.unavailability().solve(mu, U).leading_term(U)
+    assert repr(rule) == "lambda*(binomial(n, k - 1)/U)**(1/(n - k + 1))"
+    life = stripe.mttf(repair=True).leading_term(lam)
+    assert repr(life.solve(mu, "M")) == "lambda*(k*binomial(n, k)*lambda*M)**(1/(n - k))"
+    assert repr(life.solve(lam, "M")) == "(mu**(n - k)/(k*binomial(n, k)*M))**(1/(n - k + 1))"
+    with pytest.raises(sa.InputError, match="smallest"):
+        stripe.unavailability().solve("n", U)
+    assert stripe.availability().equals(1 - stripe.unavailability())
+
+
+def test_a_root_has_no_needless_minus():
+    life = sa.parallel(UNIT.copies(2)).mttf(repair=True)
+    assert repr(life.solve(mu, "M")) == "lambda*(2*lambda*M - 3)"
+    assert repr(UNIT.availability(t).solve(t, "A")) == (
+        "log(lambda/(A*(lambda + mu) - mu))/(lambda + mu)"
+    )

@@ -17,8 +17,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import mpmath
 import sympy
 
+from symavail.algebra.circuit import ZERO
 from symavail.algebra.crossings import Crossing, sign_of
-from symavail.algebra.numbers import to_rational
+from symavail.algebra.numbers import from_decimal, to_rational
 from symavail.algebra.proofs.prover import Prover
 from symavail.algebra.proofs.regions import Question, Region, obstacles
 from symavail.algebra.rational import Ratio
@@ -35,7 +36,7 @@ from symavail.formula.domains import Domain, Readings, proof_budget
 from symavail.formula.evaluation import build_in_parameters, quick_closed_form
 from symavail.formula.formula import Formula, Parameter, circuit_of, from_circuit, scope_of
 from symavail.formula.implicit import Equation, root_of
-from symavail.formula.solving import check_no_jumps, equation_along, pattern_along
+from symavail.formula.solving import equation_along, jump_in, pattern_along, solve
 from symavail.formula.values import Numbers, Scope, Values
 from symavail.typeset.statements import Part, Statement, figure, relation
 
@@ -118,11 +119,19 @@ class Optimum(Statement):
         """
         if not self.is_interior:
             raise InputError(f"the best {self._x.name!r} is an end of its range, and not a root")
-        low, high = self._best.bracket
-        near = [] if self._search.is_only_root else [self._x > low, self._x < high]
-        scope = scope_of(self._formula).with_defaults(self._search.point)
-        slope = from_circuit(circuit_of(self._formula.diff(self._x)), scope, "derivative")
-        return slope.solve(self._x, 0, [*self._search.assumed, *near])
+        search, x = self._search, self._x
+        low, high = (_rounded_towards(end, self._best.place) for end in self._best.bracket)
+        places = [search.place_of(own) for own in search.crossings]
+        near = [x > low] * bool(min(places) < self._best.bracket[0])
+        near += [x < high] * bool(max(places) > self._best.bracket[1])
+        scope = scope_of(self._formula).with_defaults(search.point)
+        slope = self._formula.diff(x)
+        # At other values, the root in that range may be one that turns the wrong way.
+        bends = [] if search.is_only_root else [circuit_of(search.sign * slope.diff(x))]
+        words = "the derivative equals 0"
+        words += f" at a {'minimum' if search.sign > 0 else 'maximum'}" * len(bends)
+        root = solve(circuit_of(slope), ZERO, x, scope, [*search.assumed, *near], words, bends)
+        return from_circuit(root, scope.without([x]), x.name)
 
     def plot(self, ax: Axes | None = None, between: tuple[Any, Any] | None = None) -> Axes:
         """Draw the measure against the parameter, and mark the best value.
@@ -256,6 +265,16 @@ def _read_range(between: Any, x: sympy.Symbol, scope: Scope) -> list[sympy.Ratio
     return ends
 
 
+def _rounded_towards(end: sympy.Expr, root: Formula) -> sympy.Expr:
+    """Move the end of a bracket a little inward, to a short decimal."""
+    centre = from_decimal(str(root.evaluate(digits=AtMost(30))))
+    for digits in range(1, 25):
+        near = sympy.Rational(str(end.evalf(digits)))
+        if 0 <= (near - end) / (centre - end) < sympy.Rational(1, 4):
+            return near
+    return end
+
+
 def _slope(reading: Question, x: sympy.Symbol, prover: Prover, region: Region) -> Ratio:
     return region.derivative(prover, reading(prover, region), x)
 
@@ -279,8 +298,13 @@ class _Search:
         )
         own = self.scope.without(set(self.scope.symbols) - {x})
         self._domain = Domain([circuit_of(self.fixed)], own, self.assumed, x)
-        self._most = self._most_roots()
         slope = circuit_of(self.fixed.diff(x))
+        if any(jump_in(Readings(own), x) for own in (circuit_of(self.fixed), slope)):
+            raise InputError(
+                f"the {formula.name} has a corner or a jump in {x.name!r}, and optimum() needs "
+                "a smooth one; take each piece by itself"
+            )
+        self._most = self._most_roots()
         self._equation = equation_along(slope, self._domain, x, self._most, "the derivative is 0")
         with one_thread_at_a_time(), precision(_BITS):
             scan = self._equation.scan({})
@@ -323,6 +347,11 @@ class _Search:
             return [low or high / 1000, high]
         ends = sorted([centre / reach, centre * reach])
         return [max(ends[0], low + ends[0] / 1000), min(ends[1] + max(low, 0), high)]
+
+    def place_of(self, crossing: Crossing) -> sympy.Expr:
+        """Return a value of the parameter within a bracket."""
+        middle = to_rational((crossing.low.fmpq() + crossing.high.fmpq()) / 2)
+        return self._equation.path.xreplace({self._equation.coordinate: middle})
 
     def _root(self, crossing: Crossing) -> _Candidate:
         equation: Equation = self._equation
@@ -373,7 +402,6 @@ class _Search:
     def _bounds(self) -> Iterator[int]:
         """Yield proven bounds on the number of roots of the derivative."""
         x, forms = self.x, Readings(circuit_of(self.fixed))
-        check_no_jumps(forms, x)
         if forms.has_solvers and Slopes(self._domain).prove(circuit_of(self.fixed), x):
             yield 0
         for reading in forms:

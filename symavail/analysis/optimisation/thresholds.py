@@ -1,12 +1,13 @@
 """The value of a parameter at which a measure just meets a target.
 
-Without a range, that is `Formula.solve` at the given values. Within one, Brent's method comes
-near, in doubles. The digits are then proven by exact points on either side, at which
- the measure is proven to be on either side of the target.
+Without a range, that is `Formula.solve` at the given values. Within one, the same narrowing runs
+on proven values, so the formula need only be continuous. The digits are proven by exact points at
+which the measure is on either side of the target.
 """
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
 from itertools import count, pairwise
 from typing import Any, NamedTuple
@@ -17,11 +18,13 @@ import sympy
 from flint import arb, fmpq
 from scipy import optimize
 
+from symavail.algebra.crossings import Crossing, narrow
 from symavail.algebra.numbers import exact_number, from_decimal, to_fmpq, to_rational
 from symavail.algebra.settings import precision
 from symavail.analysis.arguments import as_formula, read_range
 from symavail.analysis.optimisation.targets import read_target
-from symavail.errors import PrecisionError, UndefinedError, UnreachableError, located
+from symavail.analysis.proofs.questions import Slopes
+from symavail.errors import PrecisionError, UnreachableError, located
 from symavail.formula.digits import (
     AtMost,
     check_digits,
@@ -29,16 +32,19 @@ from symavail.formula.digits import (
     prove_within_bound,
     with_error_bound,
 )
+from symavail.formula.domains import Domain
 from symavail.formula.evaluation import build_in_parameters
 from symavail.formula.formula import Formula, Parameter, circuit_of, from_circuit, scope_of
+from symavail.formula.implicit import is_proven_unique
 from symavail.formula.solving import equality, solve
 from symavail.formula.values import Scope, Values
 
 _DIGITS = AtMost(12)
 _DIGITS_OF_A_GAP = AtMost(17)
-_LARGEST = 1e6
+_LARGEST, _INFINITE = 1e6, mpmath.mpf(2) ** 100_000
 _PIECES = 16
-_SPARE_HALVINGS = 200
+_SPARE_HALVINGS, _SPARE_BITS = 200, 40
+_DOUBLINGS = 13
 
 
 class Nearest(NamedTuple):
@@ -81,6 +87,11 @@ def solve_for(
         If no solution is found. With a range, it tells the nearest value that was.
     InputError
         If no range is given, and there are several solutions. It lists them.
+
+    Warns
+    -----
+    RuntimeWarning
+        If no range is given, and the solution is not proven to be the only one.
 
     See Also
     --------
@@ -126,7 +137,15 @@ def solve_for(
             None,
             equality(formula.name, target),
         )
-        return from_circuit(root, Scope()).evaluate(digits=digits)
+        value = from_circuit(root, Scope()).evaluate(digits=digits)
+        if not is_proven_unique(root) and not _is_monotone(formula - level, symbol):
+            warnings.warn(
+                f"a scan found one value of {symbol.name!r} that meets the target, but it is not "
+                "proven to be the only one; give a range with between= if any will do",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return value
     with located("between"):
         low, high = map(to_fmpq, read_range(symbol, scope.keyed({symbol: between})[symbol]))
     gap = _Gap(formula - level, symbol, low, high)
@@ -142,6 +161,11 @@ def solve_for(
             best,
         )
     return gap.root(digits)
+
+
+def _is_monotone(gap: Formula, symbol: sympy.Symbol) -> bool:
+    root = circuit_of(gap)
+    return Slopes(Domain([root], scope_of(gap))).prove(root, symbol) is not None
 
 
 class _Gap:
@@ -173,20 +197,14 @@ class _Gap:
 
     def root(self, digits: int) -> mpmath.mpf:
         """Narrow the bracket until all of it rounds alike."""
-        self._low, self._high = self._bracket()
-        outer = max(abs(self.seen[x]) for x in (self._low, self._high))
-        if self._low < 0 < self._high:
-            self._at(fmpq(0))  # No halving would prove a digit of zero.
-        with suppress(PrecisionError):  # A solver in doubles cannot tell the sign very near.
-            if 0 not in self.seen.values():
-                optimize.brentq(self._along, 0, 1, xtol=1e-15, disp=False)
+        # A solver in doubles cannot tell the sign very near.
+        with precision(4 * digits + _SPARE_BITS), suppress(PrecisionError):
+            self._approach(4 * digits + 2)
         with precision(8 * digits + 2 * _SPARE_HALVINGS), suppress(PrecisionError):
             for _ in range(4 * digits + _SPARE_HALVINGS):
                 if prove(self._enclosure(), digits, 0) is not None:
                     break
                 self._at(_short_decimal_between(*self._bracket()))
-        if min(abs(self.seen[x]) for x in self._bracket()) > outer:
-            raise UndefinedError(f"the formula has a pole in {self._symbol}, and not a solution")
         with precision(8 * digits + 2 * _SPARE_HALVINGS):
             enclosure = self._enclosure()
             result = prove(enclosure, digits, 0)
@@ -197,6 +215,29 @@ class _Gap:
         radius = max(abs(printed - low), abs(high - printed))
         number = Formula(str(result)).evaluate(digits=digits)
         return with_error_bound(number, radius) if radius else number
+
+    def _approach(self, bits: int) -> None:
+        """Narrow the bracket by ratios, once it is clear of zero."""
+        low, high = self._bracket()
+        if low < 0 < high:
+            self._at(fmpq(0))
+        for n in range(_DOUBLINGS):
+            low, high = self._bracket()
+            if low != high and not low * high:
+                self._at((low + high) / 2 ** (2**n))
+        near, far = sorted(self._bracket(), key=abs)
+        if not near or near == far:
+            return
+        side = 1 if far > 0 else -1
+
+        def gap(size: arb) -> arb:
+            # The ends stand for the binary numbers that are nearest to them.
+            point = near if size == ends[0] else far if size == ends[1] else side * size.fmpq()
+            value = self._at(point)
+            return arb(value if mpmath.isfinite(value) else mpmath.sign(value) * _INFINITE)
+
+        ends = [arb(abs(x)).mid() for x in (near, far)]
+        narrow(gap, Crossing(ends[0], ends[1], int(mpmath.sign(self.seen[far]))), bits)
 
     def _bracket(self) -> tuple[fmpq, fmpq]:
         bracket = self.bracket()

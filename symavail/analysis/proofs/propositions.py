@@ -12,7 +12,7 @@ from symavail.algebra.circuit import SUB, Node, combine
 from symavail.algebra.proofs.regions import Proof
 from symavail.algebra.templates import DataArgument
 from symavail.analysis.arguments import as_formula
-from symavail.analysis.proofs.questions import Slopes, prove_difference
+from symavail.analysis.proofs.questions import Slopes, prove_by_induction, prove_difference
 from symavail.caching import cached_property
 from symavail.errors import ExpansionError, InputError, SymavailError, located
 from symavail.formula.comparison import same_structure
@@ -59,6 +59,7 @@ _REASONS = {
     "derivatives": "Rolle's theorem on its derivatives",
     "coupling": "a coupling of the paths of the chains",
     "structure": "the coherence of the diagram",
+    "induction": "induction, from the least size",
 }
 _VERBS = {
     (1, True): "increases with",
@@ -222,15 +223,15 @@ class Comparison(Statement):
     def _threshold(self) -> list[Part]:
         """Give the digits of a threshold that has no closed form."""
         assert self._factors is not None
-        sign, odd, even, poles = self._factors
-        if len(odd) != 1 or even or poles or not (level := as_level(sign * odd[0], self._domain)):
+        sign, odd, *others = self._factors
+        if len(odd) != 1 or any(others) or not (level := as_level(sign * odd[0], self._domain)):
             return []
         if {level.product, 1 / level.product} & set(self.condition.args):
             return []
         with suppress(SymavailError):
             function = Formula(level.function)
             root = function.solve(level.variable, 0)
-            if is_proven_unique(root) and not root.expr.is_Rational:
+            if is_proven_unique(circuit_of(root)) and not root.expr.is_Rational:
                 sides = [function.subs(level.variable, root * x) > 0 for x in ("1/2", 2)]
                 if sides[0] != sides[1]:
                     digits = figure(root.evaluate(digits=6))
@@ -353,6 +354,7 @@ def compare(first: object, second: object, assuming: object = None) -> Compariso
     proof = None if len(found) == 2 else prove_difference(root, domain)
     if proof is None and len(found) < 2:
         [found] = domain.refute([root], _POINTS)
+        proof = None if len(found) == 2 else prove_by_induction(root, domain)
     return Comparison(claim, proof, found)
 
 
@@ -400,7 +402,14 @@ def monotonicity(
             label = Label(
                 f"{name}({x} + 1) - {name}({x})", rf"\Delta_{{{notation[x]}}} {name.latex}"
             )
-            claims[x] = _Claim(step, Domain([step], scope, assuming), label, label, sympy.S.Zero)
+            # Both sizes must meet the assumptions.
+            after = [
+                own.func(*(side.xreplace({x: x + 1}) for side in own.args), evaluate=False)
+                for own in domain.assumed
+                if own.has(x) and not (own.gts - own.lts).diff(x).is_positive
+            ]
+            within = Domain([step], scope, [*domain.assumed, *after])
+            claims[x] = _Claim(step, within, label, label, sympy.S.Zero)
             proofs[x] = prove_difference(step, claims[x].domain)
         else:
             label = Label(f"d{name}/d{x}", rf"\partial {name.latex}/\partial {notation[x]}")
@@ -437,8 +446,13 @@ def _admissible(domain: Domain) -> list[Part]:
     symbols = domain.scope.symbols
     if not symbols:
         return []
-    kind = "positive" if all(x.is_positive for x in symbols) else "admissible"
-    names: list[Part] = listed(symbols) if len(symbols) <= _PARAMETERS_NAMED else ["values"]
+    names: list[Part] = []
+    is_few = len(symbols) <= _PARAMETERS_NAMED
+    for is_whole in (False, True) if is_few else ():
+        if group := [x for x in symbols if bool(x.is_integer) == is_whole]:
+            names += [" and all " * bool(names), _kind(group), " integers" * is_whole, " "]
+            names += listed(group)
+    names = names or [_kind(symbols), " values"]
     own = domain.bounds
     bounds = [
         relation(smaller, "<=" if is_closed else "<", greater)
@@ -448,7 +462,11 @@ def _admissible(domain: Domain) -> list[Part]:
     bounds += [relation(decimal(x.lhs), x.rel_op, decimal(x.rhs)) for x in domain.assumed]
     if own[_PARAMETERS_NAMED:]:
         bounds.append("all rates positive")
-    return [f" for all {kind} ", *names, *([" with ", *listed(bounds)] if bounds else [])]
+    return [" for all ", *names, *([" with ", *listed(bounds)] if bounds else [])]
+
+
+def _kind(symbols: Sequence[sympy.Symbol]) -> str:
+    return "positive" if all(x.is_positive for x in symbols) else "admissible"
 
 
 def _bound(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -470,7 +488,7 @@ def _reason(proof: Proof, subject: Sequence[Part], domain: Domain) -> list[Part]
         parts = ["Each factor of ", *subject, f" has coefficients of one sign{square}"]
     region = domain.region
     changed = {x: y for x, y in region.chart.items() if y.args}
-    if changed and not proof.methods & {"coupling", "structure"}:
+    if changed and not proof.methods & {"coupling", "structure", "induction"}:
         new = {
             y: Label(f"{x}'", f"{name_in_latex(x.name)}'")
             for x, y in region.coordinates.items()

@@ -18,7 +18,7 @@ from symavail.errors import ExpansionError, InputError, LimitError, SymavailErro
 from symavail.formula.expansion import Terms as Series
 from symavail.formula.expansion import closed_form
 from symavail.formula.hazards import is_time
-from symavail.formula.implicit import written_form
+from symavail.formula.implicit import is_proven_unique, written_form
 from symavail.formula.simplify.calculus import Together
 from symavail.formula.simplify.measures import Subject
 from symavail.formula.simplify.parameters import Parameters
@@ -38,6 +38,7 @@ Form = Literal["auto", "closed", "steps"]
 SHOWN_SYMBOLS = 400
 _OPERATIONS_PER_SYMBOL, _FEW_PARAMETERS = 15, 12
 _OPERATIONS_TO_APPROXIMATE, _NAMES_LISTED = 25_000, 4
+_NOT_PROVEN_UNIQUE = "The root is not proven to be the only one."
 _HAS_A_LEADING_TERM = ("A", "U", "MTTF", "f", "MUT", "PFD", "PFH")
 
 
@@ -48,8 +49,11 @@ def short_form(
     terms = read_terms({} if where is None else where, _scope(formula))
     try:
         if not terms and (solution := written_form(_circuit(formula))):
-            order = Order([*formula.parameters, *solution[1]])
-            return replace(as_it_stands(solution[0], formula, solution[1]), order=order)
+            counts = [x for x in formula.parameters if x.is_integer]
+            order = Order([*formula.parameters, *solution[1]], counts)
+            caveat = "" if is_proven_unique(_circuit(formula)) else _NOT_PROVEN_UNIQUE
+            form = as_it_stands(solution[0], formula, solution[1])
+            return replace(form, order=order, caveat=caveat)
         return _in_terms(
             formula,
             terms,

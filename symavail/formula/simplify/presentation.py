@@ -68,6 +68,7 @@ class Presentation:
     order: Order | None = None
     measure: sympy.Symbol | None = None
     remark: str = ""
+    caveat: str = ""
 
     def count_symbols(self) -> int:
         """Count the symbols and numbers that a reader sees."""
@@ -123,7 +124,7 @@ class Presentation:
                 lines += textwrap.wrap(
                     words, _COLUMNS, subsequent_indent=" " * 6, break_long_words=False
                 )
-        return "\n".join(lines)
+        return "\n".join(lines + [self.caveat] * bool(self.caveat))
 
     def layout(self, names: Names | None = None, width: float = NOTEBOOK) -> Layout:
         """Make a layout for this formula alone."""
@@ -145,7 +146,8 @@ class Presentation:
         if (repair := self.heading.subject.repair) and left is None:
             display.insert(1, Prose(f"{repair}, where" if display[1:] else f"{repair}."))
             del display[2:3]
-        return [*remark, *display, *own.key(layout)]
+        caveat: list[Block] = [Prose(self.caveat, ragged=True)] if self.caveat else []
+        return [*remark, *display, *own.key(layout), *caveat]
 
     def entered_in(self, layout: Layout) -> Presentation:
         """Fit it to a layout's notation. A term that is defined there is not defined again."""
