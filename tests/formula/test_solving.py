@@ -158,3 +158,7 @@ def test_a_root_has_no_needless_minus():
     assert repr(UNIT.availability(t).solve(t, "A")) == (
         "log(lambda/(A*(lambda + mu) - mu))/(lambda + mu)"
     )
+
+
+def test_a_solution_is_set_under_the_symbol_of_its_parameter():
+    assert str(sa.equation(PAIR.solve(mu, U))).split()[1:3] == [r"\mu", "="]

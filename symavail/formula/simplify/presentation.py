@@ -37,12 +37,15 @@ class Heading:
         """Set it, in a way that no parameter or term of the layout is set."""
         name, _, by = self.subject
         letter = self.subject.letter and name_in_latex(self.subject.letter)
+        if letter is None and _is_a_symbol(name):  # A solution is named after its parameter.
+            letter = name_in_latex(name)
         if letter == r"\mathrm{MTTF}" and layout.has_parameter(letter):
             letter += r"_{\mathrm{sys}}"
         if letter is None or layout.has_parameter(letter):
             latex = in_math(name)
         else:
-            latex = letter + ("" if self.time is None else f"({layout.latex(self.time)})")
+            has_time = self.time is not None and self.subject.letter is not None
+            latex = letter + (f"({layout.latex(self.time)})" if has_time else "")
         if not by:
             return "1 - " * self.is_complement + latex
         known = {symbol.name: text for symbol, text in layout.notation.items()}
@@ -198,6 +201,12 @@ class Presentation:
         return self.blocks(
             self.layout(), "" if self.heading.subject == Subject("formula") else None
         )
+
+
+def _is_a_symbol(name: str) -> bool:
+    """Tell a name such as mu, T or MTTR_disk from words."""
+    head = name.partition("_")[0]
+    return name.isidentifier() and (head.isupper() or name_in_latex(head) != in_math(head))
 
 
 def _replaced(term: sympy.Expr, new: Mapping[sympy.Symbol, sympy.Symbol]) -> sympy.Expr:
