@@ -252,14 +252,16 @@ class Failures:
                         stack += [
                             x for y, xs in rivals[index].items() if state[y] != FAILED for x in xs
                         ]
-        if (least := self._kept.get(key := tuple(kept))) is None:
-            least, previous = key, None
-            while least is not previous:
-                previous = least
-                for exchange in self._symmetries:
-                    least = min(least, exchange(least))
-            self._kept[key] = least
-        return least
+        key = tuple(kept)
+        return self._kept.get(key) or self._kept.setdefault(key, self._least_like(key))
+
+    def _least_like(self, state: State) -> State:
+        while True:
+            previous = state
+            for exchange in self._symmetries:
+                state = min(state, exchange(state))
+            if state is previous:
+                return state
 
     def _influences_on(self, index: int) -> list[int]:
         """List what decides whether a working element fails, apart from spare gates."""

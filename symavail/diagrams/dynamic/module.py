@@ -56,7 +56,8 @@ class DynamicPart(Explored):
             *others, last = automaton.open_orders[min(automaton.choices)]
             raise OpenOrderError(
                 f"{', '.join(others)} and {last} can fail at one instant, and their order changes "
-                f"what becomes of {self.name!r}; bounds() gives the least and the greatest answer"
+                f"what becomes of {self.name!r}; bounds() gives the least and the greatest "
+                "answer, as Pmin and Pmax do in a property"
             )
         # From the start onwards, as a reader would number them.
         order = [*reversed(automaton.rates), FAILED]
