@@ -1,7 +1,7 @@
 """Compile the commands of each module, and compose the modules into actions."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from symavail.expressions.syntax import Tree, refuse
 from symavail.readwrite.prism.program import Module, check_distinct
 from symavail.readwrite.prism.variables import Variable
 
-Branch = tuple[sympy.Expr, tuple[tuple[int, Any], ...], int]
-"""A rate, the new value for some positions of the state, and the line of the command."""
+Branch = tuple[sympy.Expr, tuple[tuple[int, Any], ...], str]
+"""A rate, the new value for some positions of the state, and the place of the command."""
 
 
 class Command(NamedTuple):
@@ -33,6 +33,9 @@ class LocalAction(NamedTuple):
     commands: list[Command]
 
 
+CompiledCommand = tuple[str, Code, list[tuple[Code, dict[int, Code]]]]
+"""A place, a guard, and for each branch its rate and some new values."""
+
 Synchronisation = tuple[LocalAction, ...]
 """The modules that take an action together."""
 
@@ -46,10 +49,9 @@ def compile_module(
     """Make one function for each action of a module."""
     compiler = compiler.renamed(module.renaming)
     known = compiler.vocabulary.variables
-    sources, footprints = defaultdict(list), defaultdict[str, set[int]](set)
-    commands = defaultdict(list)
+    commands = defaultdict[str, list[CompiledCommand]](list)
 
-    def compile_update(update: Tree, action: str) -> dict[int, str]:
+    def compile_update(update: Tree, action: str) -> dict[int, Code]:
         changes = {}
         for primed, value in (x.children for x in update.children if not isinstance(x, str)):
             if (target := module.rename(primed[:-1].strip())) not in known:
@@ -63,35 +65,39 @@ def compile_module(
             if owner is None and action:
                 cause = f"a command with an action cannot update the global variable {target!r}"
                 raise refuse(primed, cause)
-            code = changes[position] = compiler.fixed(value, boolean)
-            footprints[action] |= {position, *code.positions}
-        return {position: code.source for position, code in changes.items()}
+            changes[position] = compiler.fixed(value, boolean)
+        return changes
 
     for opening, label, guard, *body in (command.children for command in module.commands):
-        branches, parts, action = [], [], module.rename(label or "")
+        branches, action = [], module.rename(label or "")
         for branch in body[::2]:
             rate, update = branch.children if branch.data == "branch" else (None, branch)
-            amount, code = compiler.refer(sympy.S.One), Code("1")
-            if rate is not None:
-                code = compiler.number(rate)
-                amount = _compile_rate(code, compiler)
-                footprints[action] |= code.positions
-            parts.append((code.source, changes := compile_update(update, action)))
-            listed = "".join(f"({position}, {source})," for position, source in changes.items())
-            branches.append(f"({amount}, ({listed}), {opening.line}),")
-        test = compiler.fixed(guard, True)
-        footprints[action] |= test.positions
-        sources[action].append(f"*(({' '.join(branches)}) if {test.source} else ())")
-        commands[action].append(Command(test.source, parts, f"line {opening.line}"))
-    functions = {action: compiler.function(f"[{', '.join(x)}]") for action, x in sources.items()}
-    return {
-        action: [(LocalAction(function, footprints[action], commands[action]),)]
-        for action, function in functions.items()
-    }
+            code = Code("1") if rate is None else compiler.number(rate)
+            branches.append((code, compile_update(update, action)))
+        commands[action].append((f"line {opening.line}", compiler.fixed(guard, True), branches))
+    return {action: [(local_action(x, compiler),)] for action, x in commands.items()}
+
+
+def local_action(compiled: Iterable[CompiledCommand], compiler: Compiler) -> LocalAction:
+    """Make one function of the commands that a module has for an action."""
+    sources, commands, footprint = [], [], set[int]()
+    for place, guard, branches in compiled:
+        listed, parts, where = [], [], compiler.refer(place)
+        footprint |= guard.positions
+        for rate, changes in branches:
+            footprint.update(rate.positions, changes, *(x.positions for x in changes.values()))
+            parts.append((rate.source, updates := {k: x.source for k, x in changes.items()}))
+            pairs = "".join(f"({position}, {source})," for position, source in updates.items())
+            listed.append(f"({_compile_rate(rate, compiler)}, ({pairs}), {where}),")
+        sources.append(f"*(({' '.join(listed)}) if {guard.source} else ())")
+        commands.append(Command(guard.source, parts, place))
+    return LocalAction(compiler.function(f"[{', '.join(sources)}]"), footprint, commands)
 
 
 def _compile_rate(code: Code, compiler: Compiler) -> str:
     """Put off a division by zero, since another module's guard may yet block the action."""
+    if code.source == "1":
+        return compiler.refer(sympy.S.One)
     rate = compiler.amount(code)
 
     def evaluate(state: tuple[int, ...]) -> sympy.Expr:

@@ -36,7 +36,7 @@ def check_commands(ways: Iterable[Synchronisation], graph: StateGraph, compiler:
             partners = "".join(f" and ({x})" for x in enabled[:k] + enabled[k + 1 :])
             for command in local.commands:
                 whole = f"{add}({', '.join(rate for rate, _ in command.branches)})"
-                if not _is_always_one(whole, compiler):
+                if not is_always_one(whole, compiler):
                     where = command.guard + partners
                     check_distribution(whole, where, command.place, graph, compiler)
 
@@ -108,7 +108,8 @@ def _add(*terms: Any) -> Any:
     return sum(terms)
 
 
-def _is_always_one(whole: str, compiler: Compiler) -> bool:
+def is_always_one(whole: str, compiler: Compiler) -> bool:
+    """Tell whether a compiled sum is 1, whatever the state and the parameters."""
     try:
         return sum_to_one([as_amount(compiler.function(whole)(()))])
     except (IndexError, ArithmeticError, InputError):  # It reads the state, or has no value.

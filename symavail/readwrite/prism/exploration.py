@@ -56,15 +56,15 @@ class PrismSystem(TransitionSystem):
                 for other in others if branches else ():
                     more = other(state)
                     branches = more and [
-                        (a if b is one else times(a, b), x + y, line)
-                        for a, x, line in branches
+                        (a if b is one else times(a, b), x + y, place)
+                        for a, x, place in branches
                         for b, y, _ in more
                     ]
                     if not branches:
                         break
                 for branch in branches:
                     if branch[0] is sympy.nan:
-                        raise InputError(f"line {branch[2]}: division by zero")
+                        raise InputError(f"{branch[2]}: division by zero")
                     if (index := self.rate_index(branch[0])) >= 0:
                         steps.append((self._update(state, branch), index, action))
         except (SymavailError, ZeroDivisionError) as error:
@@ -97,17 +97,17 @@ class PrismSystem(TransitionSystem):
         return len(explore(part, SAMPLE).states)
 
     def _update(self, state: State, branch: Branch) -> State:
-        target, (rate, changes, line) = list(state), branch
+        target, (rate, changes, place) = list(state), branch
         for position, value in changes:
             variable = self._variables[position]
             if not isinstance(value, int):
-                what = f"line {line}: {variable.name!r}"
+                what = f"{place}: {variable.name!r}"
                 value = bool(value) if isinstance(variable.initial, bool) else whole(value, what)
             if not variable.low <= value <= variable.high:
                 may_be_zero = any(x.free_symbols for x in rate.atoms(sympy.Add))
                 hint = f" (if {rate} is zero here, fix its constants)" if may_be_zero else ""
                 raise InputError(
-                    f"line {line}: the update sets {variable.name!r} to {value}, "
+                    f"{place}: the update sets {variable.name!r} to {value}, "
                     f"outside its range [{variable.low}..{variable.high}]{hint}"
                 )
             target[position] = value

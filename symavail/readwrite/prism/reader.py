@@ -22,7 +22,7 @@ from symavail.readwrite.prism.commands import compile_module, compose
 from symavail.readwrite.prism.distributions import TiedConstantsError, check_commands, normalise
 from symavail.readwrite.prism.exploration import PrismSystem
 from symavail.readwrite.prism.program import Module, Program, parse_program
-from symavail.readwrite.prism.rewards import RewardStructure
+from symavail.readwrite.prism.rewards import RewardStructure, read_rewards
 from symavail.readwrite.prism.variables import Variable, initial_states, is_boolean, read_variable
 from symavail.readwrite.text import stated_time_unit
 from symavail.statespace.explorer import explore
@@ -84,7 +84,7 @@ def _read(program: Program, options: Options, fixed: set[str]) -> ListedChain:
     actions = compose(compiled, program.system())
     named = {action for table in (actions, *compiled.values()) for action in table}
     rewards = [
-        RewardStructure(x, k, named, compiler) for k, x in enumerate(program.parts["rewards"], 1)
+        read_rewards(x, k, named, compiler) for k, x in enumerate(program.parts["rewards"], 1)
     ]
     if len({structure.name for structure in rewards}) < len(rewards):
         raise InputError("two reward structures have the same name")

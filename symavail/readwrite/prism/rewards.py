@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, partial
 from operator import add
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +13,7 @@ import sympy
 from symavail.errors import located, unknown
 from symavail.expressions.compiler import Compiler, as_amount, safely
 from symavail.expressions.syntax import Tree, place, refuse
+from symavail.expressions.tree import Expression
 from symavail.markov.naming import mean_earning
 from symavail.readwrite.prism.exploration import State
 from symavail.statespace.graph import StateGraph
@@ -31,22 +32,35 @@ class _Item(NamedTuple):
     sources: tuple[str, str]
 
 
+Earning = tuple[str | None, Expression, Expression]
+"""An action, or None for a state; a guard; and an amount."""
+
+
+def read_rewards(
+    tree: Tree, number: int, actions: Collection[str], compiler: Compiler
+) -> RewardStructure:
+    """Compile one ``rewards ... endrewards``. One without a name is known by its number."""
+    heading, *items = tree.children
+    name, earnings = heading.partition('"')[2][:-1] or str(number), []
+    for opening, action, guard, amount in (item.children for item in items):
+        if action is not None and action not in actions:
+            raise refuse(action, str(unknown("action", str(action), filter(None, actions))))
+        earnings.append((opening and str(action or ""), guard, amount))
+    return RewardStructure(name, f"{place(heading)}: the reward {name!r}", earnings, compiler)
+
+
 class RewardStructure:
-    """One ``rewards ... endrewards``, compiled. One without a name is known by its number."""
+    """What the states and the actions earn of one reward, compiled."""
 
     def __init__(
-        self, tree: Tree, number: int, actions: Collection[str], compiler: Compiler
+        self, name: str, place: str, earnings: Iterable[Earning], compiler: Compiler
     ) -> None:
-        heading, *items = tree.children
-        self.name: str = heading.partition('"')[2][:-1] or str(number)
-        self._place = f"{place(heading)}: the reward {self.name!r}"
+        self.name, self._place = name, place
         self._items: defaultdict[str | None, list[_Item]] = defaultdict(list)
         self._plus, self._compiler = cache(add), compiler
-        for opening, action, guard, amount in (item.children for item in items):
-            if action is not None and action not in actions:
-                raise refuse(action, str(unknown("action", str(action), filter(None, actions))))
+        for action, guard, amount in earnings:
             test, code = compiler.fixed(guard, True).source, compiler.number(amount)
-            self._items[opening and str(action or "")].append(
+            self._items[action].append(
                 _Item(compiler.function(test), compiler.amount(code), (test, code.source))
             )
 

@@ -26,10 +26,10 @@ class Variable:
 
     @property
     def range(self) -> tuple[int, int] | None:
-        """The least and the most that it may be, unless it is a plain ``int``."""
+        """The least and the most that it may be, unless it lacks a bound."""
         if isinstance(self.initial, bool):
             return 0, 1
-        return None if self.high == math.inf else (int(self.low), int(self.high))
+        return None if self.high - self.low == math.inf else (int(self.low), int(self.high))
 
 
 def is_boolean(declaration: Tree) -> bool:
@@ -60,11 +60,15 @@ def read_variable(declaration: Tree, name: str, owner: str | None, compiler: Com
 
 
 def initial_states(
-    condition: Tree, variables: list[Variable], compiler: Compiler, max_states: int
+    condition: Tree,
+    variables: list[Variable],
+    compiler: Compiler,
+    max_states: int,
+    name: str = "init ... endinit",
 ) -> list[tuple[int, ...]]:
-    """Find the states that ``init ... endinit`` allows."""
+    """Find the states that a condition allows, which a message calls by its `name`."""
     if any(x.high == math.inf and not isinstance(x.initial, bool) for x in variables):
-        raise refuse(condition, "init ... endinit needs a range for every variable")
+        raise refuse(condition, f"{name} needs a range for every variable")
     ranges: list[Sequence[int]] = [
         [False, True] if x.high == math.inf else range(int(x.low), int(x.high) + 1)
         for x in variables
@@ -80,11 +84,9 @@ def initial_states(
                 test, [i] = compiler.function(code.source), code.positions
                 choices[i] = [x for x in choices[i] if safely(test, {i: x})]
         if (left := left - math.prod(map(len, choices))) < 0:
-            raise LimitError(
-                f"{place(condition)}: init ... endinit leaves more than {most:,} states to try"
-            )
+            raise LimitError(f"{place(condition)}: {name} leaves more than {most:,} states to try")
         test = compiler.function(compiler.fixed(alternative, True).source)
         found.update(safely(list, filter(test, product(*choices))))
     if not found:
-        raise refuse(condition, "no state satisfies init ... endinit")
+        raise refuse(condition, f"no state satisfies {name}")
     return sorted(found)
