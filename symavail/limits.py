@@ -36,6 +36,7 @@ SHOP_MACHINES: Final = 1_000
 SIMULATED_BATCHES: Final = 400
 
 FILE_BYTES: Final = 100_000_000
+EDGE_COMBINATIONS: Final = 20_000  # of one synchronisation in a JANI model
 FILE_NESTING: Final = 20
 SHEET_CELLS: Final = 10_000_000
 CHECK_POINTS: Final = 100_000

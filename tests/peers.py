@@ -27,6 +27,12 @@ for path, texts, point in json.loads(sys.argv[1]):
     if path.endswith(".drn"):
         properties = stormpy.parse_properties(";".join(texts))
         model = stormpy.build_model_from_drn[numbers](path)
+    elif path.endswith(".jani"):
+        program, own = stormpy.parse_jani_model(path)
+        own = {x.get_name(): x for x in own}
+        read = lambda x: own.get(x) or stormpy.parse_properties(x, program)[0]
+        properties = list(map(read, texts))
+        model = stormpy.build_model[numbers](program, properties)
     else:
         program = stormpy.parse_prism_program(path, prism_compatibility=True)
         properties = stormpy.parse_properties(";".join(texts), program)

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -121,6 +122,11 @@ class Request:
         return SummaryRequest(values, digits, self.method, self.time_in(model), self.time or "")
 
     def _queries(self, model: Any, text: str, options: Options) -> list[tuple[str, Formula]]:
+        names = getattr(model, "property_names", ())
+        if text in names:
+            return [(text, model.query(text, method=self.method))]
+        if names and os.path.realpath(text) == os.path.realpath(self.model):
+            return _answerable(names, partial(model.query, method=self.method))
         if re.search(r'[\[("=<>]', text) and not os.path.isfile(text):
             used = [x for x in set(re.findall(NAME, text)) if x in options.unused]
             return [
@@ -129,17 +135,22 @@ class Request:
                     model.query(text, {x: options.unused.pop(x) for x in used}, method=self.method),
                 )
             ]
+        if names and not os.path.exists(text):
+            raise unknown("property", text, names)
         from symavail.readwrite.prism.properties import read_properties
 
-        return _answerable(read_properties(Path(text), model, options))
+        properties = read_properties(Path(text), model, options)
+        return _answerable(properties, properties.__getitem__)
 
 
-def _answerable(properties: Mapping[str, Formula]) -> list[tuple[str, Formula]]:
+def _answerable(
+    names: Iterable[str], formula: Callable[[str], Formula]
+) -> list[tuple[str, Formula]]:
     """List a file's properties, and report those that are refused, unless all are."""
     found, errors = [], {}
-    for name in properties:
+    for name in names:
         try:
-            found.append((name, properties[name]))
+            found.append((name, formula(name)))
         except SymavailError as error:
             errors[name] = error
     for name, cause in errors.items():

@@ -86,7 +86,7 @@ measure = _together(
         "properties",
         multiple=True,
         metavar="TEXT",
-        help="A property in PRISM's syntax, or a file of them.",
+        help="A property in PRISM's syntax, a file of them, or a name from a JANI model.",
     ),
     time,
     click.option(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cache
+from types import MappingProxyType
 from typing import Any
 
 import sympy
@@ -50,6 +51,9 @@ class Definition:
     """
 
     is_discrete = False
+
+    properties: Mapping[str, Any] = MappingProxyType({})
+    """The trees of the properties that a JANI file names."""
 
     def __init__(
         self,

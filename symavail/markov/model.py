@@ -397,6 +397,18 @@ class StateModel(Model):
         earned = self._circuit(Solver.reward_until, (self._targets(targets),), method, reward)
         return self._formula(earned, f"{reward} until absorption")
 
+    @property
+    def property_names(self) -> tuple[str, ...]:
+        """The names of the properties that came with the model in a JANI file, for `query`.
+
+        Examples
+        --------
+        >>> import symavail as sa
+        >>> sa.library.load("two-state").property_names
+        ()
+        """
+        return tuple(self._definition.properties)
+
     def query(
         self, text: str, constants: Values | None = None, *, method: Method = "auto"
     ) -> Formula:
@@ -407,7 +419,7 @@ class StateModel(Model):
         text : str
             ``S=?``, ``P=?``, ``R=?`` or ``T=?``, or arithmetic, bounds and filters on those.
             Beside the model's labels it may use ``"up"``, ``"down"``, ``"init"``, ``"deadlock"``,
-            and the name of a state in quotes.
+            and the name of a state in quotes. Or one of `property_names`.
         constants : mapping, optional
             Values for further names. One without a value, such as a time bound, is a parameter.
 

@@ -45,6 +45,10 @@ def _is_prism(suffix: str, text: str) -> object:
     return suffix in _PRISM or re.search(r"^[^#\"'\n]*\bendmodule\b", text, re.MULTILINE)
 
 
+def _is_jani(suffix: str, text: str) -> object:
+    return suffix == ".jani" or (re.match(r"\s*\{", text) and '"jani-version"' in text)
+
+
 def _is_galileo(suffix: str, text: str) -> object:
     return suffix == ".dft" or re.search(r"(?im)^[ \t]*toplevel\b[^=\n]*;", text)
 
@@ -107,6 +111,9 @@ FORMATS = (
         sign=_has_root("project"),
     ),
     OPEN_PSA,
+    Format(
+        "JANI", (".jani",), "jani.reader:read_jani", _TEXT, "jani.writer:write_jani", sign=_is_jani
+    ),
     Format("Galileo", (".dft",), "galileo:read_galileo", _TEXT, sign=_is_galileo),
     Format(
         "PRISM",
@@ -146,7 +153,6 @@ _MARKS = {
 }
 # The first that matches anywhere names the file.
 _SIGNS = {
-    r'"jani-version"': "a JANI model",
     r'"nbformat"': "a Jupyter notebook",
     r'\A\s*(?:\{|\[\s*[\[{\d-]|\[\s*"[^"\n]*"\s*,)': "JSON",
     r"^@(?:type|model)\b": "a DRN chain, which needs the suffix .drn",

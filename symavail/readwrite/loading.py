@@ -34,13 +34,13 @@ def load(
     Parameters
     ----------
     path : str or path, or a list of them
-        A TOML model file, a PRISM model, a PNML or PNPRO net, or an Open-PSA or Galileo fault tree.
-        Or, by its suffix, an explicit chain (.tra, .drn, .npy, .npz) or a spreadsheet (.csv,
-        .xlsx). Several files must be the parts of one Open-PSA model.
+        A TOML model file, a PRISM or JANI model, a PNML or PNPRO net, or an Open-PSA or Galileo
+        fault tree. Or, by its suffix, an explicit chain (.tra, .drn, .npy, .npz) or a spreadsheet
+        (.csv, .xlsx). Several files must be the parts of one Open-PSA model.
     top : str, optional
         The block or gate to solve in place of the file's top; of a GreatSPN project, the net.
     constants : mapping, optional
-        For a PRISM model, a net or a farm, values that fix constants, such as ``{"N": 4}``.
+        For a PRISM or JANI model, a net or a farm, values that fix constants: ``{"N": 4}``.
     symbolic : iterable of str, optional
         For those, the parameters to keep. The others are fixed at the values in the file.
     max_states : int
@@ -50,7 +50,7 @@ def load(
 
     Returns
     -------
-    MarkovChain, PetriNet, Diagram, ServerFarm or RepairShop
+    MarkovChain, DiscreteChain, PetriNet, Diagram, ServerFarm or RepairShop
 
     Examples
     --------
@@ -152,7 +152,7 @@ class Source:
 
 def _unsupported_format(kind: str) -> InputError:
     return InputError(
-        f"this seems to be {kind}. symavail reads its own TOML files, PRISM models, Open-PSA and "
-        "Galileo fault trees, PNML and PNPRO nets, and by their suffixes .tra, .drn, .npy, .npz, "
-        ".csv, .tsv and .xlsx"
+        f"this seems to be {kind}. symavail reads its own TOML files, PRISM and JANI models, "
+        "Open-PSA and Galileo fault trees, PNML and PNPRO nets, and by their suffixes .tra, .drn, "
+        ".npy, .npz, .csv, .tsv and .xlsx"
     )

@@ -269,7 +269,6 @@ def test_the_command_line_says_whether_there_is_repair(write, run):
 @pytest.mark.parametrize(
     ("content", "kind"),
     [
-        ('{"jani-version": 1}', "JANI"),
         ('{"states": [1, 2]}', "JSON"),
         ("from,to,rate\nup,down,1\n", "suffix .csv"),
         ("3 4\n0 1 0.5\n", "suffix .tra"),

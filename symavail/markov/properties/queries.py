@@ -12,11 +12,11 @@ import sympy
 
 from symavail.algebra.circuit import ZERO, Node, variable
 from symavail.algebra.recipes import Recipe, build
-from symavail.errors import located, shorten
+from symavail.errors import located, shorten, unknown
 from symavail.expressions.compiler import Compiler, truth_or_number
-from symavail.expressions.names import NAME
+from symavail.expressions.names import NAME, is_name
 from symavail.expressions.syntax import labels_in, names_in
-from symavail.expressions.tree import Expression, walk
+from symavail.expressions.tree import Expression, Invalid, walk
 from symavail.formula import units
 from symavail.formula.formula import Formula, from_circuit
 from symavail.formula.guards import substitute
@@ -30,13 +30,28 @@ from symavail.solvers.occupancy import Method
 
 
 def query(definition: Definition, text: str, constants: Values | None, method: Method) -> Formula:
-    """Translate one property."""
+    """Translate one property, or that of the model's own which `text` names."""
+    named = definition.properties
+    if named and isinstance(text, str) and (text in named or _is_stray_name(definition, text)):
+        if text not in named:
+            raise unknown("property", text, named)
+        if isinstance(tree := named[text], Invalid):
+            raise tree.refusal()
+        compiler = _with_constants(definition, constants, names_in(tree))
+        return translate(definition, compiler, tree, method, text)
     with located(f"in {shorten(str(text))!r}"):
         _, tree = parse_properties(text, "property").children
         operators = (x.operator for x in walk(tree) if isinstance(x, Query))
         used = names_in(tree) + [x for token in operators for x in re.findall(NAME, token[1:])]
         compiler = _with_constants(definition, constants, used)
         return translate(definition, compiler, tree, method, text.strip().rstrip(";"))
+
+
+def _is_stray_name(definition: Definition, text: str) -> bool:
+    """Tell a mistyped name of a property, which would else be taken for a new parameter."""
+    words = compiler_for(definition).vocabulary
+    known = {*words.variables, *words.constants, *words.formulas, "true", "false"}
+    return is_name(text) and text not in known
 
 
 def _with_constants(definition: Definition, constants: Values | None, used: list[str]) -> Compiler:
