@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
@@ -24,8 +24,12 @@ def interruptibly(work: Callable[[], _Result]) -> _Result:
         except BaseException as error:
             outcome.set_exception(error)
 
-    worker = threading.Thread(target=run, daemon=True)
-    worker.start()
-    while worker.is_alive():  # The signal may reach the other thread, and not end this wait.
-        worker.join(_SECONDS_BETWEEN_LOOKS)
+    threading.Thread(target=run, daemon=True).start()
+    return wait_for(outcome)
+
+
+def wait_for(outcome: Future[_Result]) -> _Result:
+    """Wait in short spells, as the signal may reach another thread and not end a long one."""
+    while not outcome.done():
+        wait([outcome], _SECONDS_BETWEEN_LOOKS)
     return outcome.result()

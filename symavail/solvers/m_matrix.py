@@ -18,13 +18,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
 from symavail import limits
 from symavail.algebra.doubles import Array
 from symavail.caching import cached_property
 from symavail.errors import LimitError, PrecisionError
-from symavail.interrupts import interruptibly
+from symavail.solvers.superlu import SparseLU
 
 if TYPE_CHECKING:
     from symavail.solvers.iteration import Iteration, Order
@@ -65,7 +65,7 @@ class Factors:
         )
         tuning |= {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
         try:
-            self._factors: Any = interruptibly(lambda: linalg.splu(matrix, **tuning))
+            self._factors = SparseLU(matrix, **tuning)
         except RuntimeError:
             raise PrecisionError(failure) from None
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -68,7 +69,8 @@ class LevelSolver:
 
     def _factor(self, anchor: int | None, shift: float) -> None:
         """Factor the transpose of shift − Q, with the anchor's row and column those of I."""
-        self.__dict__.pop("_factors", None)  # Two at once would double the memory.
+        for holder in ("_solve", "_balance"):  # Two sets of factors would double the memory.
+            self.__dict__.pop(holder, None)
         states = np.arange(self._size)
         columns, rows = (np.concatenate([states, ends]) for ends in self._ends())
         leaving = sum((x.leaving for x in self._moves), np.full(self._size, shift))
@@ -78,14 +80,12 @@ class LevelSolver:
             entries[anchor] = 1
         matrix = sparse.csc_array((entries, (self._places[rows], self._places[columns])))
         del rows, columns, entries
-        self._factors = Factors(matrix, _TOO_STIFF, self._places)
+        # Not a method: `Balance` keeps it, and the cycle would keep the factors after their use.
+        self._solve = partial(_solve, Factors(matrix, _TOO_STIFF, self._places))
 
     def _ends(self) -> tuple[Indices, Indices]:
         sources = np.concatenate([moves.sources for moves in self._moves])
         return sources, np.concatenate([moves.targets for moves in self._moves])
-
-    def _solve(self, right: Array, backward: bool = False, allowed: Array | None = None) -> Array:
-        return self._factors.solve(right, backward)
 
     def _enclose(self, at_anchor: float, flows: Flows, leak: float) -> VectorBall:
         start = np.zeros(self._size)
@@ -97,3 +97,9 @@ class LevelSolver:
                 break
         leak += sum(2 * x.stray * float(moves.leaving.max()) for x, moves in flows)
         return VectorBall(found.high, found.low, *self._balance.error(found.residual, leak))
+
+
+def _solve(
+    factors: Factors, right: Array, backward: bool = False, allowed: Array | None = None
+) -> Array:
+    return factors.solve(right, backward)

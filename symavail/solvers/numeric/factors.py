@@ -7,6 +7,7 @@ Sets of states that no arc joins are then eliminated together, until only that m
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy.sparse.linalg import splu
 from symavail.algebra.doubles import Array
 from symavail.errors import PrecisionError
 from symavail.interrupts import interruptibly
+from symavail.solvers.superlu import SparseLU
 
 _MOST_DENSE_STATES = 20_000
 _FEWEST_DENSE_STATES = 1_000
@@ -46,16 +48,18 @@ class Factoring:
     def __call__(self, shift: float) -> Any:
         """Return the factors, whose ``solve(right, "N" or "T")`` is that of SuperLU."""
         matrix = sparse.diags_array(self._exits + shift) - self._moves
-
-        def work() -> Any:
-            if self._is_dense:
-                return _MostlyDense(sparse.csr_array(matrix))
-            # An M-matrix needs no pivoting.
-            options = {"SymmetricMode": True}
-            return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0, relax=1, options=options)
-
+        is_quick = self.cost < _QUICK
         try:
-            return work() if self.cost < _QUICK else interruptibly(work)
+            if self._is_dense:
+                work = partial(_MostlyDense, sparse.csr_array(matrix))
+                return work() if is_quick else interruptibly(work)
+            return (splu if is_quick else SparseLU)(
+                sparse.csc_array(matrix),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0,  # An M-matrix needs no pivoting.
+                relax=1,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError:
             raise PrecisionError("the chain's matrix is singular in doubles") from None
 
