@@ -137,10 +137,10 @@ class indexed(BallFunction):
             ball: arb = compile_loops(shown, body.symbols, False)(_BALLS, *values)
             if shown == body.form.expression or 3 * ball.rel_accuracy_bits() > 2 * ctx.prec:
                 return ball
-        ball = body.run(_BALLS, values, by_ratios=True)
-        if not ball.is_finite():
-            ball = body.run(_BALLS, values)
-        return ball
+        total: arb = body.run(_BALLS, values, by_ratios=True)
+        if not total.is_finite():
+            total = body.run(_BALLS, values)
+        return total
 
     def exactly(self, arguments: Sequence[fmpq], charge: Charge | None) -> fmpq | None:
         """Return the exact value, if it is rational."""
