@@ -26,7 +26,7 @@ from symavail.markov.definition import Definition, StateRewards, Transition, Tra
 from symavail.markov.generator import read_matrix
 from symavail.markov.starts import SeveralStarts, leave_start_open
 from symavail.markov.step_measures import check_step_method, in_steps, steps_of
-from symavail.markov.stochastic import check_rows, sum_to_one, without_float_errors
+from symavail.markov.stochastic import check_rows, not_one, sum_to_one, without_float_errors
 from symavail.solvers.occupancy import Method
 from symavail.statespace.states import Selection, State, show
 
@@ -236,8 +236,6 @@ def _exact_row(given: dict[int, Any], read: dict[int, sympy.Expr]) -> dict[int, 
 
 
 def _not_stochastic(rows: dict[int, dict[int, Any]], i: int, names: Any) -> InputError:
-    from symavail.markov.stochastic import not_one
-
     columns = defaultdict(list)
     for row in rows.values():
         for j, entry in row.items():

@@ -55,6 +55,14 @@ def scaled_to_one(arcs: Sequence[Arc], name: Callable[[int], str]) -> list[Arc]:
     return arcs
 
 
+def seems_discrete(arcs: Iterable[tuple[Any, Any, sympy.Expr]]) -> bool:
+    """Tell whether there are transitions, and those from each state sum to about 1."""
+    rows = defaultdict(list)
+    for source, _, value in arcs:
+        rows[source].append(value)
+    return bool(rows) and all(sum_to_one(x) or is_rounded_one(sympy.Add(*x)) for x in rows.values())
+
+
 def is_rounded_one(whole: sympy.Expr) -> bool:
     """Tell whether a sum is not 1, but as near as rounding in a file explains."""
     return bool(whole.is_Rational and 0 < abs(whole - 1) <= ROUNDING_IN_FILES)

@@ -34,6 +34,7 @@ class Format:
     writer: str | None = None
     needs: str = "to_chain"
     sign: Callable[[str, str], object] | None = None  # of the suffix and the text
+    discrete: bool = False  # whether the writer also takes a `DiscreteChain`
 
 
 def resolve(function: str) -> Any:
@@ -94,7 +95,9 @@ OPEN_PSA = Format(
 FORMATS = (
     Format("explicit PRISM", (".tra",), "explicit.tra:read_tra"),
     Format("combined explicit PRISM", (".pexp",), "explicit.tra:read_pexp"),
-    Format("DRN", (".drn",), "explicit.drn:read_drn", writer="explicit.drn:write_drn"),
+    Format(
+        "DRN", (".drn",), "explicit.drn:read_drn", writer="explicit.drn:write_drn", discrete=True
+    ),
     Format("NumPy array", (".npy",), "explicit.matrices:read_npy", _MATRIX),
     Format("NumPy archive", (".npz",), "explicit.matrices:read_npz", _MATRIX),
     Format("CSV", (".csv",), _SHEET, _MATRIX, "sheets.writer:write_csv"),
@@ -122,6 +125,7 @@ FORMATS = (
         _TEXT,
         "prism.writer:write_prism",
         sign=_is_prism,
+        discrete=True,
     ),
     Format(
         "TOML",

@@ -10,6 +10,7 @@ import sympy
 from symavail.errors import InputError, located, shorten
 from symavail.files import as_path, write_file
 from symavail.formula.values import Values, check_assumptions
+from symavail.markov.discrete import DiscreteChain
 from symavail.model.abilities import HasChain
 from symavail.model.base import Model, scope_of_model
 from symavail.readwrite.formats import OPEN_PSA, WRITTEN, Format, resolve
@@ -28,7 +29,7 @@ def save(
 
     Parameters
     ----------
-    model : MarkovChain, PetriNet, ServerFarm, RepairShop or Diagram
+    model : MarkovChain, DiscreteChain, PetriNet, ServerFarm, RepairShop or Diagram
         What to write.
     path : str or path
         Its suffix tells the format. From ``.toml``, every model comes back as itself.
@@ -70,6 +71,8 @@ def _choose_format(model: object, suffix: str) -> Format:
     # The chain of a structure depends on a choice of repair crew, and has another MTTF.
     held_back = abilities & {"to_chain"} if OPEN_PSA.needs in abilities else set()
     suitable = [name for name, x in WRITTEN.items() if x.needs in abilities - held_back]
+    if isinstance(model, DiscreteChain):
+        suitable = [name for name, x in WRITTEN.items() if x.discrete or name in suitable]
     if suffix not in suitable:
         is_of_chains = suffix in WRITTEN and WRITTEN[suffix].needs in held_back
         raise InputError(

@@ -88,7 +88,7 @@ def test_companions_of_other_chains_are_left_alone(load):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("a.tra", "CTMC", "DTMC", "type is DTMC, and only CTMCs"),
+        ("a.tra", "CTMC", "MDP", "type is MDP, and only CTMCs"),
         ("a.tra", "3 4", "3 4 4", "line 2: 3 counts mean an MDP"),
         (
             "a.tra",
@@ -104,7 +104,6 @@ def test_companions_of_other_chains_are_left_alone(load):
         ("a.tra", "0.2", "-0.2", "line 3, column 5: the rate -0.2 is negative"),
         ("a.tra", "0.2", "lam", "expected a number"),
         ("a.tra", "0.2", "0 0.2", "column 7: expected an action"),
-        ("a.tra", PAIR["a.tra"], "3 3\n0 1 1\n1 2 1\n2 0 1", "seems to be a DTMC"),
         ("a.sta", "2:(2,true)\n", "", "a.sta: line 2: only 2 of 3 states follow"),
         ("a.sta", "(2,true)", "(2,tr", "a.sta: line 5, column 3: expected the values"),
         ("a.sta", "(2,true)", "(1,true)", "listed twice"),

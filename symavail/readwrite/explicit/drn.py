@@ -1,4 +1,4 @@
-"""Storm's explicit DRN format for CTMCs: read in any of its numbers, written in fractions."""
+"""Storm's explicit DRN format for chains: read in any of its numbers, written in fractions."""
 
 from __future__ import annotations
 
@@ -19,8 +19,9 @@ from symavail.expressions.arithmetic import check_real
 from symavail.expressions.infix import DrnNotation
 from symavail.expressions.symbols import Namespace
 from symavail.formula.values import Numbers
-from symavail.markov.chain import MarkovChain
+from symavail.markov.chain import ListedChain
 from symavail.markov.generator import sums_to_zero
+from symavail.markov.stochastic import is_rounded_one, not_one, sum_to_one
 from symavail.readwrite.explicit.lines import Line, ValueParser, check_count, lines_of
 from symavail.readwrite.explicit.listing import Listing
 from symavail.readwrite.names import PRISM_RESERVED, identifier, printable, uniquify
@@ -39,7 +40,7 @@ _SECTIONS = [
     "nr_choices",
 ]
 _REWARDS = r"(?:\s+\[([^\]]*)\])?"
-_STATE = re.compile(rf"state\s+(\S+)\s+!(\S+){_REWARDS}(\s.*)?")
+_STATE = re.compile(rf"state\s+([^\s!\[]+)(?:\s+!(\S+))?{_REWARDS}(\s.*)?")
 _ACTION = re.compile(rf"action\s+[^\s\[]+{_REWARDS}")
 _LABEL = re.compile(r'"([^"]+)"|([^\s"]+)')
 _ASSIGNMENT = re.compile(r"(?:(!?)([^\W\d]\w*)(?:=(-?[0-9]{1,18}))?)?")
@@ -49,7 +50,7 @@ _FEWEST_DIGITS, _MOST_DIGITS = 6, 14
 _Header = dict[str, list[Line]]  # For each section, the line of its name and those of its content.
 
 
-def read_drn(path: Path) -> MarkovChain:
+def read_drn(path: Path) -> ListedChain:
     """Read a DRN file."""
     text = read_text(path)
     lines = lines_of(text)
@@ -116,7 +117,7 @@ class _Reader:
             if not (name.startswith("$") and colon) or name in self._amounts.known:
                 raise line.expected("a new placeholder, as in '$0 : 2*p'")
             self._amounts.known[name] = self._amounts.read(line, value)
-        self._listing = Listing(list(range(self._size)))
+        self._listing = Listing(list(range(self._size)), is_discrete=self._is_discrete)
         self._rewards = _reward_names(header)
         for name in self._rewards:
             self._listing.add_reward(name)
@@ -137,7 +138,7 @@ class _Reader:
             raise line.expected("'state 0'")
         elif text.startswith("action"):
             if self._per_jump is not None:
-                raise line.error("a second action makes this an MDP, and only CTMCs are read")
+                raise line.error("a second action makes this an MDP, and only chains are read")
             if (match := _ACTION.fullmatch(text)) is None:
                 raise line.expected("'action NAME [rewards]'")
             self._per_jump = self._read_rewards(line, match[1])
@@ -175,21 +176,25 @@ class _Reader:
         kind = " ".join(_words(self._header, "type")).upper()
         if not kind:
             raise InputError("the header has no @type")
-        if kind != "CTMC":
+        self._is_discrete = kind == "DTMC"
+        if kind not in ("CTMC", "DTMC"):
             line = self._header["type"][0]
-            raise line.error(f"the model's type is {shorten(kind)}, and only CTMCs are read")
+            raise line.error(
+                f"the model's type is {shorten(kind)}, and only CTMCs and DTMCs are read"
+            )
         self._numbers = " ".join(_words(self._header, "value_type")).lower() or "double"
         if self._numbers not in ("double", "rational", "parametric"):
             raise self._header["value_type"][0].expected("double, rational or parametric values")
 
     def _read_state(self, line: Line, text: str) -> None:
         self._check_exit_rate()
-        if (match := _STATE.fullmatch(text)) is None or (match[4] or "").lstrip()[:1] == "[":
-            raise line.expected("'state NUMBER !RATE [rewards] labels' (is the file truncated?)")
+        match, rate = _STATE.fullmatch(text), "" if self._is_discrete else " !RATE"
+        if not match or bool(match[2]) != bool(rate) or (match[4] or "").lstrip()[:1] in ("[", "!"):
+            raise line.expected(f"'state NUMBER{rate} [rewards] labels' (is the file truncated?)")
         self._state += 1
         if line.state(match[1], self._size) != self._state:
             raise line.expected(f"state {self._state}", match[1])
-        self._exit, self._rates, self._per_jump = (line, match[2]), [], None
+        self._exit, self._rates, self._per_jump = (line, match[2] or "1"), [], None
         for name, amount in self._read_rewards(line, match[3]).items():
             self._listing.state_rewards[name][self._state] = amount
         for label in dict.fromkeys(map("".join, _LABEL.findall(match[4] or ""))):
@@ -233,6 +238,12 @@ class _Reader:
         if self._exit is None:
             return
         line, word = self._exit
+        if self._is_discrete:
+            if not (sum_to_one(self._rates) or is_rounded_one(sympy.Add(*self._rates))):
+                what = f"the probabilities from state {self._state}"
+                hint = "; the file is truncated, or one of them is wrong"
+                raise line.error(str(not_one(what, sympy.Add(*self._rates), hint)))
+            return
         stated, rounding = self._amounts.read(line, word), 0.0
         if self._numbers == "double" and re.fullmatch(DECIMAL, word):
             digits = len(Decimal(word).as_tuple().digits)
@@ -245,7 +256,7 @@ class _Reader:
             )
 
 
-def write_drn(chain: MarkovChain, values: Numbers) -> str:
+def write_drn(chain: ListedChain, values: Numbers) -> str:
     """Return the text of the file. DRN has no defaults, so the values replace their parameters."""
     model = NumberedChain(chain, values)
     names = model.parameter_names(identifier, PRISM_RESERVED)
@@ -253,7 +264,7 @@ def write_drn(chain: MarkovChain, values: Numbers) -> str:
     body = _Body(model, values, DrnNotation(names))
     lines = [
         *([f"// time unit: {chain.time_unit}"] if chain.time_unit else []),
-        "@type: CTMC",
+        f"@type: {'DTMC' if model.is_discrete else 'CTMC'}",
         f"@value_type: {'parametric' if free else 'rational'}",
         *("@parameters", " ".join(free)),
         *("@reward_models", " ".join(uniquify(model.rewards, identifier))),
@@ -283,7 +294,8 @@ class _Body:
         """Write a state and its transitions."""
         model, row = self._model, self._rows[state]
         labels = self._labels[state] + ([] if row else ["deadlock"])
-        exit_rate = sympy.Add(*row.values()) if row else sympy.S.One
+        exit_rate = sympy.Add(*row.values()) if row and not model.is_discrete else sympy.S.One
+        stated = "" if model.is_discrete else f" !{self._text(exit_rate)}"
         earned = [self._filled(table.get(state, sympy.S.Zero)) for table in model.state_rewards]
         # DRN has one reward for all the jumps from a state: their mean.
         per_jump = [
@@ -296,7 +308,7 @@ class _Body:
         # Storm needs a way out of every state, so a deadlock gets a loop.
         targets = sorted(row.items()) or [(state, exit_rate)]
         return [
-            " ".join([f"state {state} !{self._text(exit_rate)}{self._list(earned)}", *labels]),
+            " ".join([f"state {state}{stated}{self._list(earned)}", *labels]),
             *self._name(state),
             f"\taction 0{self._list(per_jump)}",
             *(f"\t\t{target} : {self._text(rate)}" for target, rate in targets),

@@ -1,22 +1,23 @@
-"""Generator matrices as NumPy and SciPy save them. Pickled objects are refused."""
+"""Generators and transition matrices as NumPy and SciPy save them. Pickled objects are refused."""
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from symavail.errors import InputError, shorten
-from symavail.markov.chain import MarkovChain
+from symavail.markov.chain import ListedChain, MarkovChain
+from symavail.markov.discrete import DiscreteChain
 from symavail.markov.generator import read_generator
 from symavail.readwrite.text import open_archive, read_bytes
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 
 
-def read_npy(path: Path, rebuild_diagonal: bool = False) -> MarkovChain:
+def read_npy(path: Path, rebuild_diagonal: bool = False) -> ListedChain:
     """Read the array that ``numpy.save`` wrote."""
     data = read_bytes(path)
     with _translate_errors():
@@ -24,7 +25,7 @@ def read_npy(path: Path, rebuild_diagonal: bool = False) -> MarkovChain:
     return _chain(matrix, None, rebuild_diagonal)
 
 
-def read_npz(path: Path, rebuild_diagonal: bool = False) -> MarkovChain:
+def read_npz(path: Path, rebuild_diagonal: bool = False) -> ListedChain:
     """Read what ``scipy.sparse.save_npz`` wrote, or ``numpy.savez`` with a matrix and ``up``."""
     data = read_bytes(path)
     open_archive(data, "an .npz archive")
@@ -39,8 +40,14 @@ def read_npz(path: Path, rebuild_diagonal: bool = False) -> MarkovChain:
     return _chain(matrices[0], None if up is None else _up(up, matrices[0]), rebuild_diagonal)
 
 
-def _chain(matrix: Any, up: Any, rebuild_diagonal: bool) -> MarkovChain:
-    states, transitions = read_generator(matrix, None, rebuild_diagonal=rebuild_diagonal)
+def _chain(matrix: Any, up: Any, rebuild_diagonal: bool) -> ListedChain:
+    try:
+        states, transitions = read_generator(matrix, None, rebuild_diagonal=rebuild_diagonal)
+    except InputError:
+        with suppress(InputError):  # Its rows may sum to 1, and not to 0.
+            if not rebuild_diagonal:
+                return DiscreteChain.from_matrix(matrix, up)
+        raise
     return MarkovChain(transitions, up, states=states)
 
 

@@ -6,6 +6,7 @@ The PRISM manual describes them in its appendix "Explicit Model Files".
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,8 +16,8 @@ import sympy
 
 from symavail import limits
 from symavail.errors import InputError, located
-from symavail.markov.chain import MarkovChain
-from symavail.markov.generator import sums_to_zero
+from symavail.markov.chain import ListedChain
+from symavail.markov.stochastic import seems_discrete
 from symavail.readwrite.explicit.companions import companions_of
 from symavail.readwrite.explicit.lines import Line, ValueParser, check_count, lines_of
 from symavail.readwrite.explicit.listing import Listing
@@ -35,7 +36,6 @@ _HEADING = re.compile(rf"#\s*({'|'.join(_KINDS.values())})\s*(?:\(\s*(\w+)\s*\))
 _REWARD_NAME = re.compile(r'#\s*reward structure:?\s*(?:"(.*)")?', re.IGNORECASE)
 _LABEL = re.compile(r'\s*([0-9]{1,9})\s*=\s*"([^"]*)"')
 _TRUTH = {"true": True, "false": False}
-_ROUNDING_OF_PROBABILITIES = 1e-6
 
 
 @dataclass
@@ -47,7 +47,7 @@ class _Part:
     lines: list[Line] = field(default_factory=list)
 
 
-def read_tra(path: Path) -> MarkovChain:
+def read_tra(path: Path) -> ListedChain:
     """Read a .tra file, and the .sta, .lab, .srew and .trew files beside it."""
     parts = _parts(read_text(path), "", "transitions")
     for companion, number in companions_of(path):
@@ -60,7 +60,7 @@ def read_tra(path: Path) -> MarkovChain:
     return _chain(parts)
 
 
-def read_pexp(path: Path) -> MarkovChain:
+def read_pexp(path: Path) -> ListedChain:
     """Read a file that holds all the parts, each under its heading."""
     return _chain(_parts(read_text(path), "", "transitions"))
 
@@ -86,7 +86,7 @@ def _parts(text: str, origin: str, kind: str) -> list[_Part]:
     return parts
 
 
-def _chain(parts: list[_Part]) -> MarkovChain:
+def _chain(parts: list[_Part]) -> ListedChain:
     first, *others = parts
     if first.kind != "transitions":
         raise InputError(f"expected the transitions first, found the {first.kind}")
@@ -124,7 +124,7 @@ def _counts(header: Line) -> tuple[int, int]:
         raise header.error("this is Storm's explicit format, not PRISM's; export it as .drn")
     if len(words) in (3, 4) and all(word.isdigit() for word in words):
         raise header.error(
-            f"{len(words)} counts mean an MDP, and only CTMCs are read; "
+            f"{len(words)} counts mean an MDP, and only chains are read; "
             "those start with the number of states and the number of entries"
         )
     if len(words) != 2:
@@ -155,29 +155,26 @@ def _entries(line: Line, size: int) -> Iterator[tuple[int, int, str]]:
 
 def _read_transitions(part: _Part, amounts: ValueParser) -> Listing:
     header, *lines = part.lines
-    if part.name is not None and part.name.upper() != "CTMC":
-        raise InputError(f"the model's type is {part.name.upper()}, and only CTMCs are read")
+    if part.name is not None and part.name.upper() not in ("CTMC", "DTMC"):
+        raise InputError(
+            f"the model's type is {part.name.upper()}, and only CTMCs and DTMCs are read"
+        )
     size, count = _counts(header)
     transitions = [
         (i, j, amounts.rate(line, word)) for line in lines for i, j, word in _entries(line, size)
     ]
     check_count(header, count, len(transitions), "transitions")
-    if part.name is None and _rows_sum_to_one(transitions, size):
-        raise InputError(
-            "every row sums to 1, so this seems to be a DTMC, and only CTMCs are read; "
-            "if these are rates, put the line '# Transitions (CTMC)' first"
+    is_discrete = (part.name or "").upper() == "DTMC"
+    if part.name is None and seems_discrete(transitions):
+        # PRISM gives every state of a DTMC a row, so a file without one may well be either.
+        is_discrete = len({i for i, _, _ in transitions}) == size
+        warnings.warn(
+            f"every row sums to 1, and the file states no type; it is read as a "
+            f"{'DTMC' if is_discrete else 'CTMC, since some states have no row'}. Put the line "
+            "'# Transitions (DTMC)' or '# Transitions (CTMC)' first",
+            stacklevel=2,
         )
-    return Listing(list(range(size)), transitions)
-
-
-def _rows_sum_to_one(transitions: list[tuple[int, int, sympy.Expr]], size: int) -> bool:
-    rows = defaultdict(list)
-    for source, _, rate in transitions:
-        rows[source].append(rate)
-    return len(rows) == size > 0 and all(
-        sums_to_zero([*row, sympy.S.NegativeOne], _ROUNDING_OF_PROBABILITIES)
-        for row in rows.values()
-    )
+    return Listing(list(range(size)), transitions, is_discrete=is_discrete)
 
 
 def _parse_tuple(line: Line, text: str, wanted: str) -> list[str]:

@@ -1,7 +1,11 @@
-"""Write a chain in the PRISM language: one module, with a command for each transition."""
+"""Write a chain in the PRISM language: one module, with a command for each transition.
+
+In a dtmc a state has one command, which earns the mean of its transitions' rewards.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import count, groupby
 
@@ -9,7 +13,8 @@ import sympy
 
 from symavail.expressions.infix import PrismNotation
 from symavail.formula.values import Numbers
-from symavail.markov.chain import MarkovChain
+from symavail.markov.chain import ListedChain
+from symavail.markov.naming import mean_earning
 from symavail.readwrite.names import PRISM_RESERVED, identifier, printable, uniquify
 from symavail.readwrite.numbered import NumberedChain
 
@@ -17,11 +22,14 @@ from symavail.readwrite.numbered import NumberedChain
 _LONGEST_RUN = 32
 
 
-def write_prism(chain: MarkovChain, values: Numbers) -> str:
+def write_prism(chain: ListedChain, values: Numbers) -> str:
     """Return the text of the file. A parameter without a value is an open constant."""
-    writer = _Writer(NumberedChain(chain, values))
+    writer = _Writer(model := NumberedChain(chain, values))
     sections = [
-        ["ctmc", *([f"// time unit: {chain.time_unit}"] if chain.time_unit else [])],
+        [
+            "dtmc" if model.is_discrete else "ctmc",
+            *([f"// time unit: {chain.time_unit}"] if chain.time_unit else []),
+        ],
         writer.constants(values),
         writer.module(),
         writer.labels(),
@@ -46,7 +54,11 @@ class _Writer:
         [self._module] = uniquify(["chain"], identifier, taken)
         # Transitions earn through their actions, so each set of earnings gets one.
         unused = (name for n in count(1) if (name := f"earn{n}") not in taken)
-        kinds = dict.fromkeys(self._earnings(i, j) for i, j, _ in model.transitions)
+        commands = defaultdict(list)
+        for k, (i, j, rate) in enumerate(model.transitions):
+            commands[i, 0 if model.is_discrete else k].append((j, rate))
+        self._commands = [(i, x, self._earnings(i, x)) for (i, _), x in commands.items()]
+        kinds = dict.fromkeys(earned for _, _, earned in self._commands)
         self._actions = {kind: next(unused) for kind in kinds if any(x != 0 for x in kind)}
 
     def constants(self, values: Numbers) -> list[str]:
@@ -73,10 +85,9 @@ class _Writer:
             lines += [
                 f"  // {self._guard(i)}: {printable(str(x))}" for i, x in enumerate(model.states)
             ]
-        for i, j, rate in model.transitions:
-            action, value = self._actions.get(self._earnings(i, j), ""), self._notation(rate)
-            value = f"({value})" if rate.is_Add else value
-            lines.append(f"  [{action}] {self._guard(i)} -> {value} : {self._update(i, j)};")
+        for i, branches, earned in self._commands:
+            body = " + ".join(f"{self._weight(x)} : {self._update(i, j)}" for j, x in branches)
+            lines.append(f"  [{self._actions.get(earned, '')}] {self._guard(i)} -> {body};")
         return [
             *lines,
             "endmodule",
@@ -100,8 +111,16 @@ class _Writer:
             ]
             yield [f'rewards "{name}"', *(items or ["  true : 0;"]), "endrewards"]
 
-    def _earnings(self, source: int, target: int) -> tuple[sympy.Expr, ...]:
-        return tuple(table.get((source, target), 0) for table in self._model.transition_rewards)
+    def _earnings(
+        self, source: int, branches: list[tuple[int, sympy.Expr]]
+    ) -> tuple[sympy.Expr, ...]:
+        return tuple(
+            mean_earning([(x, table.get((source, j), 0)) for j, x in branches])
+            for table in self._model.transition_rewards
+        )
+
+    def _weight(self, value: sympy.Expr) -> str:
+        return f"({self._notation(value)})" if value.is_Add else self._notation(value)
 
     def _guard(self, state: int) -> str:
         pairs = zip(self._variables, self._values[state], strict=True)

@@ -15,6 +15,7 @@ from symavail.expressions.names import NAME
 from symavail.formula import units
 from symavail.markov.chain import MarkovChain
 from symavail.markov.generator import check_rows
+from symavail.markov.stochastic import seems_discrete
 from symavail.readwrite.sheets.cells import Book, Cell, Row, one_mu
 from symavail.readwrite.sheets.consistency import (
     Arc,
@@ -97,6 +98,14 @@ class _Reader:
             order = list(dict.fromkeys(state for arc in transitions for state in arc[:2]))
             described["transition_rewards"] = self._impulses(parts)
         self._parameters.check_units((rate for _, _, rate in transitions), units.RATE)
+        # Rates of 1 are common, but not branches that happen to sum to 1 everywhere.
+        has_choices = len({x[0] for x in transitions}) < len(transitions)
+        if has_choices and self._parameters.time_unit is None and seems_discrete(transitions):
+            warnings.warn(
+                "the values from every state sum to 1, but they are read as rates; for "
+                "probabilities use DiscreteChain, and for rates state a time unit",
+                stacklevel=2,
+            )
         listed = self._read_state_table(order)
         if self._states and listed:
             described |= self._read_states(self._states, listed)
