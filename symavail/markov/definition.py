@@ -123,6 +123,7 @@ class Definition:
             slots,
             [(i, self._slots[chance]) for i, chance in self.initial.items()],
             tuple(state_names(self.states)) if len(self.states) <= _STATES_NAMED else (),
+            self.is_discrete,
         ).of(*self._nodes)
 
     @property

@@ -60,12 +60,13 @@ class Layout(Recipe):
     transitions: Sequence[tuple[int, int, int]]
     starts: list[tuple[int, int]]
     names: tuple[str, ...] = ()
+    is_discrete: bool = False
 
     def build(self, args: Sequence[Node]) -> Node:
         """Lay out the chain, without the transitions whose rates are zero."""
         initial = {state: args[slot] for state, slot in self.starts if args[slot] is not ZERO}
         rates = self._in_arrays(args) if self.size > LARGE else self._in_rows(args)
-        return Node(OBJECT, data=Solver(rates, initial))
+        return Node(OBJECT, data=Solver(rates, initial, is_discrete=self.is_discrete))
 
     def _in_rows(self, args: Sequence[Node]) -> Rates:
         rates: dict[int, dict[int, Node]] = {state: {} for state in range(self.size)}
@@ -125,7 +126,16 @@ def join_reward(rewarded: Rewarded, amounts: Sequence[Node]) -> AnyColumn:
 class Solver:
     """A chain at given rates, with the solutions found so far."""
 
-    def __init__(self, rates: AnyRates, initial: Column, whole: Solver | None = None) -> None:
+    is_discrete = False  # Pickles of 0.1.0 lack it.
+
+    def __init__(
+        self,
+        rates: AnyRates,
+        initial: Column,
+        whole: Solver | None = None,
+        is_discrete: bool = False,
+    ) -> None:
+        self.is_discrete = is_discrete
         self._whole = whole
         self._rates = rates
         self._initial = initial
@@ -197,7 +207,7 @@ class Solver:
 
         def solve() -> tuple[Column, Sequence[str]]:
             order = sorted(targets)
-            absorption = Absorption(self._rates, self._initial, targets)
+            absorption = self._stopped_at(targets)
             chances, methods = absorption.probabilities([[x] for x in order], method)
             return dict(zip(order, chances, strict=True)), methods
 
@@ -206,7 +216,7 @@ class Solver:
 
     def reward_until(self, reward: AnyColumn, targets: States, method: Method) -> Result:
         """Find the expected reward before the first target."""
-        return Absorption(self._rates, self._initial, targets).expected(reward, method)
+        return self._stopped_at(targets).expected(reward, method)
 
     def time_until(self, targets: States, method: Method) -> Result:
         """Find the expected time before the first target."""
@@ -217,13 +227,13 @@ class Solver:
 
     def reach(self, targets: States, stops: States, method: Method) -> Result:
         """Find the chance that the chain ends in `targets`, if it stops in any of `stops`."""
-        absorption = Absorption(self._rates, self._initial, stops)
+        absorption = self._stopped_at(stops)
         [chance], methods = absorption.probabilities([targets], method)
         return chance, methods
 
     def reward_to_reach(self, reward: AnyColumn, targets: States, method: Method) -> Result:
         """Find the expected reward before the first target; infinite if that may never come."""
-        absorption = Absorption(self._rates, self._initial, targets)
+        absorption = self._stopped_at(targets)
         return (INFINITY, ()) if absorption.may_miss else absorption.expected(reward, method)
 
     def started_in(self, states: Iterable[int]) -> list[Solver]:
@@ -231,7 +241,7 @@ class Solver:
         whole = self._whole or self._keep(
             "whole", lambda: Solver(self._rates, dict.fromkeys(self._rates, ONE))
         )
-        return [Solver(self._rates, {state: ONE}, whole) for state in states]
+        return [Solver(self._rates, {state: ONE}, whole, self.is_discrete) for state in states]
 
     def for_every_start(self, key: Hashable, find: Callable[[], _Kept]) -> _Kept:
         """Remember something that does not depend on where the chain starts."""
@@ -269,6 +279,9 @@ class Solver:
         return self._keep(
             ("in time", stops, method), lambda: Transient(*self.stopped(stops), method)
         )
+
+    def _stopped_at(self, targets: States) -> Absorption:
+        return Absorption(self._rates, self._initial, targets, backward=self.is_discrete)
 
     def _by_condition(self, up: States, method: Method) -> LongRun:
         return self._keep(

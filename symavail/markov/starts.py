@@ -86,7 +86,7 @@ def _if_one_class(count: int, solver: Node) -> Node:
 
 def _restarted(state: int, solver: Node) -> Node:
     rates, _ = solver.data.stopped(frozenset())
-    return Node(solver.op, data=Solver(rates, {state: ONE}))
+    return Node(solver.op, data=Solver(rates, {state: ONE}, is_discrete=solver.data.is_discrete))
 
 
 def _stopped_from(

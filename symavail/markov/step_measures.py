@@ -176,7 +176,7 @@ class PathInSteps(InSteps):
         if may_fail.isdisjoint(start):
             return mass
         if not length:
-            onward = Solver(rates, {i: x / mass for i, x in start.items()})
+            onward = Solver(rates, {i: x / mass for i, x in start.items()}, is_discrete=True)
             return mass * onward.reach(self.goal, self.stops, self.method)[0]
         reward = dict.fromkeys(self.goal, ONE)
         rows, start = _lumped(solver.stopped(self.stops)[0], start, reward)

@@ -23,9 +23,14 @@ MOST_GROUPS_IN_ARRAYS = 200  # Each costs a pass over the arrays.
 
 
 class Absorption:
-    """A chain that stops at `targets`. It also stops in a closed class without one: a trap."""
+    """A chain that stops at `targets`. It also stops in a closed class without one: a trap.
 
-    def __init__(self, rates: AnyRates, initial: Column, targets: Collection[int]) -> None:
+    With `backward`, a large chain is first tried a component at a time.
+    """
+
+    def __init__(
+        self, rates: AnyRates, initial: Column, targets: Collection[int], backward: bool = False
+    ) -> None:
         self._given = rates, initial, targets
         self._chain: StoppedRows | StoppedArrays
         if isinstance(rates, dict):
@@ -33,7 +38,7 @@ class Absorption:
         else:
             from symavail.solvers import array_absorption  # NumPy is slow to import.
 
-            self._chain = array_absorption.StoppedArrays(rates, initial, targets)
+            self._chain = array_absorption.StoppedArrays(rates, initial, targets, backward)
         self.may_miss = self._chain.may_miss
 
     def probabilities(

@@ -7,6 +7,8 @@ probabilities. Expected times are then the times in the steady state over that i
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
+from itertools import takewhile
+from typing import cast
 
 import numpy as np
 
@@ -15,14 +17,20 @@ from symavail.algebra.zeros import is_zero
 from symavail.solvers import array_occupancy
 from symavail.solvers.array_graph import Part, closed_class_numbers
 from symavail.solvers.arrays import ArrayColumn, ArrayRates, mask_of
+from symavail.solvers.backward import earned_backward
 from symavail.solvers.graph import AnyColumn, Column, Rates
 from symavail.solvers.occupancy import Method
+
+_MOST_REWARDS_BACKWARD = 8  # Each is a pass over the states.
 
 
 class StoppedArrays:
     """The large counterpart of `absorption.StoppedRows`."""
 
-    def __init__(self, rates: ArrayRates, initial: Column, targets: Collection[int]) -> None:
+    def __init__(
+        self, rates: ArrayRates, initial: Column, targets: Collection[int], backward: bool
+    ) -> None:
+        self._backward = backward
         stops = mask_of(targets, len(rates))
         self._rates, self._initial = rates.stopped(stops), initial
         seen, self._classes = closed_class_numbers(self._rates, initial)
@@ -65,6 +73,10 @@ class StoppedArrays:
         inside = self._inside
         if not (source := len(inside.states)):
             return [ZERO for _ in rewards], ()
+        if self._backward and method == "auto" and len(rewards) <= _MOST_REWARDS_BACKWARD:
+            found = (earned_backward(self._rates, inside.mask, self._initial, x) for x in rewards)
+            if len(values := list(takewhile(bool, found))) == len(rewards):
+                return cast(list[Node], values), ["back substitution"]
         columns = [
             ArrayColumn(np.append(x.kinds[inside.states], np.int32(0)), ()).replaced(x.nodes)
             for x in rewards

@@ -45,6 +45,7 @@ class Elimination:
         rows = {state: dict(row) for state, row in rates.items()}
         sources = sources_of(rates)
         self.steps: list[tuple[int, Column, Node]] = []
+        self.jumps: Rates = {}
         for state in order:
             row = rows.pop(state)
             exit_rate = total(row.values())
@@ -56,6 +57,7 @@ class Elimination:
                     if source != target:
                         rows[source][target] = rows[source].get(target, ZERO) + rate * chance
                         sources[target].add(source)
+            self.jumps[state] = jumps
             self.steps.append((state, inflow, exit_rate))
         self.rates_left = rows
 
@@ -69,6 +71,18 @@ class Elimination:
     def earned(self, reward: Column) -> Node:
         """Return Σ w_k · reward_k. The polynomials on the way are smaller than in `weights`."""
         return self.handed_back(reward).get(self._root, ZERO)
+
+    def values(self, reward: Column) -> Column:
+        """Return what is earned from each state until the root or a sink."""
+        reward, values = dict(reward), {}
+        for state, inflow, exit_rate in self.steps:
+            values[state] = reward.get(state, ZERO) / exit_rate
+            for source, rate in inflow.items():
+                reward[source] = reward.get(source, ZERO) + rate * values[state]
+        for state, _, _ in reversed(self.steps):
+            onward = self.jumps[state].items()
+            values[state] += total(chance * values[j] for j, chance in onward if j in values)
+        return values
 
     def handed_back(self, reward: Column) -> Column:
         """Hand the reward of each state that goes to those that lead to it."""

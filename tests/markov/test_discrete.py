@@ -7,6 +7,8 @@ import random
 import numpy as np
 import pytest
 import sympy
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 from sympy import Rational
 
 import symavail as sa
@@ -157,7 +159,7 @@ def test_steps_are_never_taken_for_times(tmp_path):
         lambda: sa.simulate(chain, 10),
         lambda: sa.save(chain, tmp_path / "a.csv"),
         lambda: chain.availability("2 h"),
-        lambda: chain.availability("n").laplace_transform("n"),
+        lambda: chain.availability("n").laplace_transform("n", "s"),
     ):
         with pytest.raises(sa.SymavailError):
             ask().evaluate()
@@ -244,3 +246,30 @@ def test_choices_in_prism_are_equally_likely(size, tmp_path):
         path.write_text(text.replace(old, new))
         with pytest.raises(sa.InputError, match=cause):
             sa.load(path)
+
+
+@pytest.mark.parametrize(("seed", "back"), [(0, 0), (1, 0), (2, 3), (3, 4)])
+def test_large_chains_with_small_cycles(seed, back):
+    """Compare back substitution with a sparse linear solve, and its function with its numbers."""
+    draw, size, p = random.Random(seed), 2_100, sympy.Symbol("p", positive=True)
+    splits = [[1], [p, 1 - p], [Rational(1, 3), Rational(2, 3)]]
+    moves = [(i, i + 1, 1) for i in range(size - 402)]
+    for i in range(size - 402, size - 2):
+        chances = draw.choice(splits if i % 4 == 0 or not back else splits[::2])
+        onward = [min(i + draw.randint(1, 30), size - 1), i - i % back if back else i + 2]
+        moves += zip([i, i], onward, chances, strict=False)
+    earned = {i: draw.randint(1, 2) for i in range(size - 402, size - 2, 3)}
+    chain = sa.DiscreteChain(moves, states=range(size), state_rewards={"r": earned})
+    matrix = sparse.lil_array((size, size))
+    for i, j, chance in moves:
+        matrix[i, j] += float(sympy.S(chance).subs(p, 0.25))
+    visits = spsolve((sparse.eye_array(size) - matrix).T.tocsr(), np.eye(1, size)[0])
+    for formula, right in (
+        (chain.absorption_probabilities()[size - 2], visits[-2]),
+        (chain.reward_until_absorption("r"), sum(visits[i] * x for i, x in earned.items())),
+    ):
+        assert formula.method == "back substitution"
+        assert float(formula.evaluate({p: 0.25})) == pytest.approx(right, rel=1e-11)
+        assert formula.expr.xreplace({p: Rational(1, 4)}) == formula.exact({p: 0.25})
+        slope = formula.expr.diff(p).xreplace({p: Rational(1, 4)})
+        assert formula.diff(p).exact({p: 0.25}) == slope

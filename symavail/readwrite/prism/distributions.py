@@ -7,7 +7,7 @@ the number of its choices.
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -68,29 +68,39 @@ def check_distribution(
 
 def normalise(graph: StateGraph) -> None:
     """Divide the weights of each state's steps by their sum."""
-    rates, kinds = graph.rates, graph.rate_indices
-    examples, row_kinds = _distinct_rows(graph)
-    sums = [_sum(tuple(rates[k] for k in row)) for row in examples]
-    if all(x == 1 for x in sums):
-        return
+    rates, kinds, offsets = graph.rates, graph.rate_indices, graph.offsets
     numbers: dict[sympy.Expr, int] = {}
+
+    @cache
+    def sum_of(*row: int) -> sympy.Expr:
+        return _sum(tuple(rates[k] for k in row))
 
     @cache
     def share(kind: int, whole: sympy.Expr) -> int:
         return numbers.setdefault(rates[kind] / whole, len(numbers))
 
-    rows = [array("i", [share(k, x) for k in row]) for row, x in zip(examples, sums, strict=True)]
-    graph.rate_indices = array(kinds.typecode, b"".join([rows[k] for k in row_kinds]))
-    graph.rates = list(numbers)
+    examples = _unlike_rows(graph) if graph.is_packed else range(graph.explored)
+    if all(sum_of(*kinds[offsets[i] : offsets[i + 1]]) == 1 for i in examples):
+        return
+
+    @cache
+    def shares(*row: int) -> bytes:
+        return array(kinds.typecode, [share(k, sum_of(*row)) for k in row]).tobytes()
+
+    rows = b"".join([shares(*kinds[a:b]) for a, b in pairwise(offsets)])
+    graph.rate_indices, graph.rates = array(kinds.typecode, rows), list(numbers)
 
 
-def _distinct_rows(graph: StateGraph) -> tuple[list[Iterable[int]], list[int]]:
-    """List the distinct rows of the rates' indices, and which of them each state has."""
-    data, width = graph.rate_indices.tobytes(), graph.rate_indices.itemsize
-    numbers: Mapping[bytes, int]
-    rows = [data[a * width : b * width] for a, b in pairwise(graph.offsets)]
-    numbers = {row: k for k, row in enumerate(dict.fromkeys(rows))}
-    return [array("i", row) for row in numbers], list(map(numbers.__getitem__, rows))
+def _unlike_rows(graph: StateGraph) -> list[int]:
+    """Find a state for each distinct multiset of weights, told apart by a hash of 64 bits."""
+    import numpy as np
+
+    codes = np.random.default_rng(0).integers(2**64, size=len(graph.rates), dtype=np.uint64)
+    running = np.zeros(len(graph.targets) + 1, np.uint64)
+    np.cumsum(codes[np.asarray(graph.rate_indices)], out=running[1:])
+    hashes = np.diff(running[np.asarray(graph.offsets)])
+    changes = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
+    return changes[np.unique(hashes[changes], return_index=True)[1]].tolist()  # type: ignore[no-any-return]
 
 
 def _sum(row: tuple[sympy.Expr, ...]) -> sympy.Expr:
