@@ -280,6 +280,17 @@ def test_a_short_form_names_a_dynamic_part():
     assert "a[1] group" in repr(pair.reliability("t"))
 
 
+def test_a_property_file_may_ask_for_bounds(tmp_path):
+    power, a, b = (sa.Component(name, failure_rate=1) for name in ("power", "a", "b"))
+    tree = sa.with_dependency(sa.pand_gate(a, b), power, a, b)
+    text = 'const double H; const double T = H/2;\n"ever": Pmin=? [ F "failed" ]; // least\n'
+    (path := tmp_path / "tree.csl").write_text(text + '"soon": Pmax=? [ F<=T "failed" ]')
+    given, left_open = (sa.load_properties(path, tree, constants=x) for x in ({"H": 2}, {}))
+    assert given["ever"].exact() == Rational(1, 3)
+    expected = tree.bounds("unavailability", 1)[1].evaluate()
+    assert given["soon"].evaluate() == left_open["soon"].evaluate({"H": 2}) == expected
+
+
 def refusals():
     a, b, c = events("a b c")
     worn = sa.Component("worn", life=sa.Weibull(2, 1))

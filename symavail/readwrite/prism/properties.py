@@ -10,8 +10,10 @@ from copy import copy
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from symavail.errors import InputError, located, shorten, unknown
+from symavail.expressions.compiler import Vocabulary
 from symavail.expressions.syntax import Tree, expand_labels
 from symavail.files import as_path
 from symavail.formula.formula import Formula
@@ -72,6 +74,8 @@ def load_properties(
 
 def read_properties(path: Path, model: object, options: Options) -> Mapping[str, Formula]:
     """Read a property file, and leave in `options` what it had no use for."""
+    if getattr(model, "_is_dynamic", False) and (measures := _read_measures(path, model, options)):
+        return measures
     if not isinstance(model, StateModel) and isinstance(model, HasChain):
         model = model.to_chain()
     if not isinstance(model, StateModel):
@@ -85,17 +89,7 @@ def read_properties(path: Path, model: object, options: Options) -> Mapping[str,
         program = Program(parsed)
         compiler = compiler_for(definition)
         words = compiler.vocabulary
-        for name in (*program.constants, *program.formulas):
-            if name in words.variables or name in words.constants or name in words.formulas:
-                raise InputError(f"{name!r} is defined both here and in the model")
-        words = replace(words, formulas={**words.formulas, **program.formulas})
-        # An open integer is most often a time bound, which may stay a parameter.
-        declared = {
-            name: replace(x, kind="double") if x.kind == "int" else x
-            for name, x in program.constants.items()
-        }
-        values, _ = resolve(declared, (), words, options.without_parameters())
-        compiler = replace(compiler, vocabulary=replace(words, constants=values))
+        compiler = replace(compiler, vocabulary=_with_declared(words, program, options))
         for name, condition in program.labels.items():
             definition.labels[name] = satisfying(definition, compiler, condition)
         trees = program.parts["property"]
@@ -115,6 +109,50 @@ def read_properties(path: Path, model: object, options: Options) -> Mapping[str,
     found = [(x.meta.start_pos, _name(x, text), x.children[1]) for x in trees] + unread
     found.sort(key=lambda entry: entry[0])
     return _Properties({name: cache(partial(formula, name, x)) for _, name, x in found})
+
+
+def _with_declared(words: Vocabulary, program: Program, options: Options) -> Vocabulary:
+    """Add the file's formulas, and the values of its constants."""
+    for name in (*program.constants, *program.formulas):
+        if name in words.variables or name in words.constants or name in words.formulas:
+            raise InputError(f"{name!r} is defined both here and in the model")
+    words = replace(words, formulas={**words.formulas, **program.formulas})
+    # An open integer is most often a time bound, which may stay a parameter.
+    declared = {
+        name: replace(x, kind="double") if x.kind == "int" else x
+        for name, x in program.constants.items()
+    }
+    values, _ = resolve(declared, (), words, options.without_parameters())
+    return replace(words, constants=values)
+
+
+def _read_measures(path: Path, tree: Any, options: Options) -> Mapping[str, Formula] | None:
+    """Read a file that asks only for a fault tree's own measures, which need no whole chain."""
+    from symavail.diagrams.top_event import as_measure
+
+    with located(str(path)):
+        text = read_text(path)
+        parsed, unread = _parse(text)
+        program = Program(parsed)
+        entries = program.parts["property"]
+        written = (text[x.meta.start_pos : x.meta.end_pos] for x in entries)
+        texts = [x[title.end() :] if (title := _TITLE.match(x)) else x for x in written]
+        asked = [measure for x in texts if (measure := as_measure(x))]
+        if unread or program.labels or program.formulas or not 0 < len(asked) == len(texts):
+            return None
+        check_distinct([x.children[0] for x in entries if x.children[0]], "property")
+        options.time_unit = tree.time_unit
+        words = Vocabulary(constants={x.name: x for x in tree.parameters})
+        values = _with_declared(words, program, options).constants
+
+    def formula(question: str, time: str | None) -> Any:
+        with located(str(path)):
+            return tree.query(question, {time: values[time]} if time and time in values else None)
+
+    questions = zip(entries, texts, asked, strict=True)
+    return _Properties(
+        {_name(x, text): cache(partial(formula, y, z.time)) for x, y, z in questions}
+    )
 
 
 def _is_label(definition: Definition, name: str) -> bool:
