@@ -5,80 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import sympy
-
 from symavail import limits
 from symavail.algebra.circuit import Node
 from symavail.formula.values import Values
 from symavail.markov.definition import Definition, StateRewards, Transition, TransitionRewards
 from symavail.markov.generator import read_generator
-from symavail.markov.model import MarkovModel, StateModel
+from symavail.markov.model import MarkovModel
+from symavail.markov.state_model import ListedChain, StateModel
 from symavail.statespace.explorer import explore
 from symavail.statespace.rules import RuleSystem, Successors
 from symavail.statespace.states import Selection, State
 
 if TYPE_CHECKING:
-    from symavail.drawing.picture import Picture
     from symavail.model.abilities import Simulator
-
-
-class ListedChain(StateModel):
-    """A model that is given as its states and transitions."""
-
-    @property
-    def transitions(self) -> list[tuple[State, State, sympy.Expr]]:
-        """The transitions, as ``(source, target, rate)``, or with a probability."""
-        states = self.states
-        return [(states[i], states[j], rate) for i, j, rate in self._definition.transitions]
-
-    @property
-    def state_rewards(self) -> dict[str, dict[State, sympy.Expr]]:
-        """For each reward's name, what states earn per unit of time, or per step."""
-        definition = self._definition
-        names = [*definition.state_rewards, *definition.derived_rewards]
-        tables = ((name, definition.state_reward(name)) for name in names)
-        return {name: {self.states[i]: x for i, x in table.items()} for name, table in tables}
-
-    @property
-    def transition_rewards(self) -> dict[str, dict[tuple[State, State], sympy.Expr]]:
-        """For each reward's name, what ``(source, target)`` earns each time."""
-        return {
-            name: {(self.states[i], self.states[j]): x for (i, j), x in table.items()}
-            for name, table in self._definition.transition_rewards.items()
-        }
-
-    def draw(self, *, names: Mapping[Any, str] | None = None) -> Picture:
-        """Return its state diagram, with the down states shaded and the initial ones outlined.
-
-        Parameters
-        ----------
-        names : mapping, optional
-            LaTeX for some parameters, in place of what their names give.
-
-        Examples
-        --------
-        >>> import symavail as sa
-        >>> sa.library.load("two-state").draw()
-        <Picture: state diagram>
-        """
-        from symavail.markov.picture import state_diagram
-
-        return state_diagram(self._definition, names)
-
-    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
-        from symavail.drawing.picture import shown
-
-        size = max(len(self._definition.states), len(self._definition.transitions) / 3)
-        return shown(self.draw) if size <= limits.NODES_SHOWN else {}
-
-    def __repr__(self) -> str:
-        chain = self._definition
-        up = "" if chain.up is None else f" ({len(chain.up):,} up)"
-        return (
-            f"<{'Discrete' if chain.is_discrete else 'Markov'}Chain: "
-            f"{len(chain.states):,} states{up}, "
-            f"{len(chain.transitions):,} transitions, {len(self.parameters)} parameters>"
-        )
 
 
 class MarkovChain(ListedChain, MarkovModel):

@@ -21,10 +21,10 @@ from symavail.errors import InputError
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, read_time
 from symavail.formula.times import InTime
 from symavail.formula.values import Values
-from symavail.markov.chain import ListedChain
 from symavail.markov.definition import Definition, StateRewards, Transition, TransitionRewards
 from symavail.markov.generator import read_matrix
 from symavail.markov.starts import SeveralStarts, leave_start_open
+from symavail.markov.state_model import ListedChain
 from symavail.markov.step_measures import check_step_method, in_steps, steps_of
 from symavail.markov.stochastic import check_rows, not_one, sum_to_one, without_float_errors
 from symavail.solvers.occupancy import Method

@@ -32,7 +32,7 @@ def without_float_errors(arcs: Sequence[Arc]) -> list[Arc]:
         return without_rounding([x for _, x in row])
 
     def mend(row: list[Any]) -> list[Any]:
-        is_plain = all(isinstance(x, float | int | str | sympy.Number) for x in row)
+        is_plain = all(isinstance(x, (float, int, str, sympy.Number)) for x in row)
         return mended(*((type(x), x) for x in row)) if is_plain else without_rounding(row)
 
     return _by_row(arcs, lambda _, row: mend(row))

@@ -115,7 +115,13 @@ FORMATS = (
     ),
     OPEN_PSA,
     Format(
-        "JANI", (".jani",), "jani.reader:read_jani", _TEXT, "jani.writer:write_jani", sign=_is_jani
+        "JANI",
+        (".jani",),
+        "jani.reader:read_jani",
+        _TEXT,
+        "jani.writer:write_jani",
+        sign=_is_jani,
+        discrete=True,
     ),
     Format("Galileo", (".dft",), "galileo:read_galileo", _TEXT, sign=_is_galileo),
     Format(

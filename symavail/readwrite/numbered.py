@@ -11,8 +11,9 @@ from symavail.errors import InputError
 from symavail.formula.evaluation import substitute_values
 from symavail.formula.guards import guard_expression
 from symavail.formula.values import Numbers
-from symavail.markov.chain import ListedChain, definition_of
+from symavail.markov.chain import definition_of
 from symavail.markov.starts import SeveralStarts, needs_one_start
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.names import printable, uniquify
 from symavail.statespace.states import show
 from symavail.statespace.valuations import Valuation

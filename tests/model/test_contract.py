@@ -81,6 +81,13 @@ def group():
     return sa.SafetyGroup("1oo2", **channel, **STATED)
 
 
+def discrete():
+    """A step is an hour, and the chain is the others' plus the identity."""
+    moves = [(2, 1, "2*lam"), (1, 0, "lam"), (1, 2, "mu"), (0, 1, "mu")]
+    loops = [(2, 2, "1 - 2*lam"), (1, 1, "1 - lam - mu"), (0, 0, "1 - mu")]
+    return sa.DiscreteChain(moves + loops, up=[2, 1], defaults={"lam": LAM, "mu": MU})
+
+
 def toy():
     return Pair(**STATED)
 
@@ -93,7 +100,8 @@ def expected(model):
 
 
 @pytest.fixture(
-    params=[chain, net, timed, diagram, farm, shop, birth_death, group, toy], scope="module"
+    params=[chain, net, timed, diagram, farm, shop, birth_death, group, discrete, toy],
+    scope="module",
 )
 def model(request):
     return request.param()
@@ -116,11 +124,12 @@ def test_the_common_measures(model):
 
 
 def test_every_listed_measure_is_a_formula(model):
+    value = 0.25 if isinstance(model, sa.DiscreteChain) else 1
     for name, row in model.measures().items():
         # None of these is absorbed, has hidden failures, or reaches a SIL at these values.
         if ":" not in name and name != "mean_time_to_absorption" and name[:3] not in ("pfh", "sil"):
             formula = model.measure(name, 5 if row.time == "required" else None)
-            assert formula.evaluate(dict.fromkeys(formula.parameters, 1)) > 0
+            assert formula.evaluate(dict.fromkeys(formula.parameters, value)) > 0
     with pytest.raises(sa.InputError, match="did you mean 'availability'"):
         model.measure("availabilty")
     with pytest.raises(sa.InputError, match="not a function of time"):
@@ -131,11 +140,14 @@ def test_every_listed_measure_is_a_formula(model):
 
 def test_the_time_unit_and_the_defaults(model):
     assert isinstance(model, sa.Model)
-    assert model.time_unit == "h"
+    has_steps = isinstance(model, sa.DiscreteChain)
+    assert model.time_unit == (None if has_steps else "h")
     defaults = {symbol.name: value for symbol, value in model.defaults.items()}
     assert (defaults["lam"], defaults["mu"]) == (LAM, MU)
     assert set(model.defaults) == set(model.parameters)
-    assert model.unavailability().exact({"mu": "6 per day"}) == expected(model)[0]
+    assert (
+        model.unavailability().exact({"mu": MU if has_steps else "6 per day"}) == expected(model)[0]
+    )
 
 
 def test_the_summary(model):
@@ -150,8 +162,12 @@ def test_nesting(model):
     other = sa.Component("other", mttf=9, mttr=1)
     for block in (model, sa.Component("inner", model=model)):
         system = sa.series(block, other)
-        assert system.time_unit == "h"
         assert system.availability().exact() == (1 - down) * Rational(9, 10)
+        if isinstance(model, sa.DiscreteChain):
+            with pytest.raises(sa.InputError, match="steps are not times"):
+                system.failure_frequency().exact()
+            continue
+        assert system.time_unit == "h"
         assert system.failure_frequency().exact() == (9 * frequency + 1 - down) / 10
     assert sa.parallel(block.copies(2)).unavailability().exact() == down**2
 
@@ -169,13 +185,15 @@ def test_a_block_in_time_is_its_chain(make):
         assert float(block.measure(name, 5)) == pytest.approx(float(chain().measure(name, 5)))
 
 
-@pytest.mark.parametrize("make", [chain, net, timed, diagram, farm, shop, birth_death, group])
+@pytest.mark.parametrize(
+    "make", [chain, net, timed, diagram, farm, shop, birth_death, group, discrete]
+)
 def test_saving_gives_the_same_kind_back(make, tmp_path, capsys):
     model, path = make(), tmp_path / "model.toml"
     sa.save(model, path)
     again = sa.load(path)
     assert type(again) is type(model)
-    assert (again.describe(), again.time_unit) == (model.describe(), "h")
+    assert (again.describe(), again.time_unit) == (model.describe(), model.time_unit)
     assert {x.name: y for x, y in again.defaults.items()} == {
         x.name: y for x, y in model.defaults.items()
     }

@@ -19,8 +19,8 @@ from symavail.expressions.arithmetic import check_real
 from symavail.expressions.infix import DrnNotation
 from symavail.expressions.symbols import Namespace
 from symavail.formula.values import Numbers
-from symavail.markov.chain import ListedChain
 from symavail.markov.generator import sums_to_zero
+from symavail.markov.state_model import ListedChain
 from symavail.markov.stochastic import is_rounded_one, not_one, sum_to_one
 from symavail.readwrite.explicit.lines import Line, ValueParser, check_count, lines_of
 from symavail.readwrite.explicit.listing import Listing

@@ -9,9 +9,10 @@ from functools import partial
 import sympy
 
 from symavail.errors import InputError
-from symavail.markov.chain import ListedChain, MarkovChain, definition_of
+from symavail.markov.chain import MarkovChain, definition_of
 from symavail.markov.discrete import DiscreteChain
 from symavail.markov.starts import equal_weights, leave_start_open
+from symavail.markov.state_model import ListedChain
 from symavail.markov.stochastic import scaled_to_one
 from symavail.statespace.states import State
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from symavail.errors import InputError, shorten
-from symavail.markov.chain import ListedChain, MarkovChain
+from symavail.markov.chain import MarkovChain
 from symavail.markov.discrete import DiscreteChain
 from symavail.markov.generator import read_generator
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.text import open_archive, read_bytes
 
 _SPARSE_PARTS = {"format", "shape", "data"}

@@ -16,7 +16,7 @@ import sympy
 
 from symavail import limits
 from symavail.errors import InputError, located
-from symavail.markov.chain import ListedChain
+from symavail.markov.state_model import ListedChain
 from symavail.markov.stochastic import seems_discrete
 from symavail.readwrite.explicit.companions import companions_of
 from symavail.readwrite.explicit.lines import Line, ValueParser, check_count, lines_of

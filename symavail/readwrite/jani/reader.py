@@ -19,7 +19,8 @@ from symavail.expressions.arithmetic import whole
 from symavail.expressions.compiler import Compiler
 from symavail.expressions.syntax import names_in
 from symavail.expressions.tree import Comparison, Expression, Invalid, Name
-from symavail.markov.chain import ListedChain, definition_of
+from symavail.markov.chain import definition_of
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.jani import composition
 from symavail.readwrite.jani.constants import resolve_constants
 from symavail.readwrite.jani.document import Part, parse_document

@@ -12,7 +12,8 @@ import sympy
 from symavail.expressions.infix import LARGEST_INTEGER, Notation
 from symavail.expressions.tree import Arithmetic, Call, Expression, Name, Negative, Number
 from symavail.formula.values import Numbers
-from symavail.markov.chain import ListedChain, definition_of
+from symavail.markov.chain import definition_of
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.names import PRISM_RESERVED, identifier, uniquify
 from symavail.readwrite.numbered import NumberedChain
 

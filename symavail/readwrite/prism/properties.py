@@ -21,9 +21,9 @@ from symavail.formula.values import Values
 from symavail.markov.chain import definition_of
 from symavail.markov.conditions import compiler_for, labelled_states, satisfying
 from symavail.markov.definition import Definition
-from symavail.markov.model import StateModel
 from symavail.markov.properties.queries import translate
 from symavail.markov.properties.syntax import parse_properties
+from symavail.markov.state_model import StateModel
 from symavail.model.abilities import HasChain
 from symavail.readwrite.declarations import resolve
 from symavail.readwrite.options import Options

@@ -12,10 +12,11 @@ from symavail.errors import InputError, located
 from symavail.expressions.compiler import Compiler, Vocabulary, safely
 from symavail.expressions.syntax import Tree, names_in, refuse
 from symavail.formula.values import Values
-from symavail.markov.chain import ListedChain, MarkovChain, definition_of
+from symavail.markov.chain import MarkovChain, definition_of
 from symavail.markov.definition import Transition
 from symavail.markov.discrete import DiscreteChain
 from symavail.markov.starts import equal_weights, leave_start_open
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.declarations import deciding_names, resolve
 from symavail.readwrite.options import Options
 from symavail.readwrite.prism.commands import compile_module, compose

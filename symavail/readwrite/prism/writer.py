@@ -13,8 +13,8 @@ import sympy
 
 from symavail.expressions.infix import PrismNotation
 from symavail.formula.values import Numbers
-from symavail.markov.chain import ListedChain
 from symavail.markov.naming import mean_earning
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.names import PRISM_RESERVED, identifier, printable, uniquify
 from symavail.readwrite.numbered import NumberedChain
 

@@ -8,7 +8,8 @@ import sympy
 
 from symavail.errors import InputError, located
 from symavail.formula import units
-from symavail.markov.chain import ListedChain, MarkovChain, definition_of
+from symavail.markov.chain import MarkovChain, definition_of
+from symavail.markov.state_model import ListedChain
 from symavail.readwrite.names import printable, uniquify
 from symavail.readwrite.numbered import NumberedChain
 from symavail.readwrite.options import Options
