@@ -18,6 +18,7 @@ from symavail import limits
 from symavail.algebra.circuit import ONE, ZERO, Node, total
 from symavail.algebra.recipes import Deferred
 from symavail.errors import InputError
+from symavail.expressions.names import is_name
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, read_time
 from symavail.formula.times import InTime
 from symavail.formula.values import Values
@@ -178,6 +179,8 @@ class DiscreteChain(ListedChain):
         if t is None:
             raise InputError(f"the {name} needs a number of steps")
         check_step_method(method)
+        if isinstance(t, str) and is_name(t) and t not in (x.name for x in self.parameters):
+            t = sympy.Symbol(t, integer=True, nonnegative=True)
         time, scope = read_time(t, self._definition.scope, "the number of steps")
         root = in_steps(recipe, steps_of(time), self._definition.solver, *amounts)
         return from_circuit(root, scope, name)

@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy
 
-from symavail.algebra.circuit import CONSTANT, ONE, ZERO, Node, symbols_in, total, variable
+from symavail.algebra.circuit import (
+    CONSTANT,
+    OBJECT,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    symbols_in,
+    total,
+    variable,
+)
 from symavail.algebra.fingerprint import fingerprint
 from symavail.algebra.numbers import to_rational
 from symavail.algebra.recipes import Recipe, build
-from symavail.errors import InputError, UndefinedError
+from symavail.algebra.templates import DataArgument
+from symavail.errors import ExpansionError, InputError, UndefinedError
 from symavail.formula.expansion import closed_form
 from symavail.formula.guards import Size, guard_size
-from symavail.formula.sizes import unsolved
+from symavail.formula.sizes import at_each_size
 from symavail.formula.times import InTime
 from symavail.markov.measures import Solver, States
-from symavail.markov.time_measures import Hazard, MeanInTime, ProbabilityInTime
+from symavail.markov.time_measures import Hazard, IndicatorReward, MeanInTime, ProbabilityInTime
 from symavail.model.service import quotient
 from symavail.solvers.graph import Column, Rates, reachable
 from symavail.solvers.lumping import ordinary_lumping
 from symavail.solvers.occupancy import Method
+from symavail.solvers.recurrences import coefficient
 from symavail.solvers.steps import (
     after_steps,
     earned_in_steps,
@@ -30,6 +43,8 @@ from symavail.solvers.steps import (
     iterated,
     transition_rows,
 )
+
+_SECONDS, _TERMS = 0.5, 200  # of a generating function that SymPy can soon take apart
 
 
 def guard_steps(steps: sympy.Expr, place: str = "the number of steps") -> Node:
@@ -72,6 +87,25 @@ class _Quotient(Recipe):
         return quotient(*args)
 
 
+class _Unsolved(DataArgument):
+    """Names a measure, and holds what finds its closed form."""
+
+    symbols: list[sympy.Symbol]
+    written: Callable[[], sympy.Expr]
+
+
+class after_n_steps(at_each_size):
+    """Stands for a measure until its steps are numbers. Its closed form is only for reading."""
+
+    no_closed_form = "it is found anew for each number of steps, so give that a value"
+
+    def written(self) -> sympy.Expr:
+        """Return the closed form, unless this is a derivative or is taken at other values."""
+        label, *given = self.args
+        is_plain = isinstance(label, _Unsolved) and label.symbols == given
+        return label.written() if is_plain else super().written()
+
+
 class InSteps(Recipe):
     """A measure whose arguments are some numbers of steps, the solver, and any amounts."""
 
@@ -89,7 +123,16 @@ class InSteps(Recipe):
         rates, start = solver.data.stopped(frozenset())
         used = [x for row in rates.values() for x in row.values()]
         symbols = symbols_in([*steps, *used, *start.values(), *amounts])
-        return unsolved(f"{id(self)}_{id(solver)}", list(map(variable, symbols)))
+        label = _Unsolved(f"steps_{id(self)}_{id(solver)}_{[*map(id, args)]}")
+        label.symbols = symbols
+        label.written = partial(self.in_symbols, steps, solver.data, amounts)
+        return apply(partial(after_n_steps, label), *map(variable, symbols))
+
+    def in_symbols(
+        self, steps: Sequence[Node], solver: Solver, amounts: Sequence[Node]
+    ) -> sympy.Expr:
+        """Return the closed form in steps that are not numbers."""
+        raise ExpansionError(after_n_steps.no_closed_form)
 
     def methods(self, args: Sequence[Node]) -> Sequence[str]:
         """Name the method."""
@@ -116,6 +159,19 @@ class MeanInSteps(InSteps, InTime):
             return _mean(after_steps(rows, start, count), reward)
         earned = earned_in_steps(rows, start, reward, count)
         return earned if measure.span == "total" else earned / guard_steps(sympy.S(count))
+
+    def in_symbols(
+        self, steps: Sequence[Node], solver: Solver, amounts: Sequence[Node]
+    ) -> sympy.Expr:
+        """Take a coefficient of the generating function, which is a Laplace transform's kin."""
+        z, n, measure = sympy.Dummy("z", positive=True), closed_form(steps[0]), self.measure
+        # (I − zP)⁻¹ = (sI − Q)⁻¹/z, with Q = P − I and s = 1/z − 1.
+        s = ONE / variable(z) - ONE
+        transform = replace(measure, span="instant", view="transform", method="elimination")
+        function = transform.build([s, Node(OBJECT, data=solver), *amounts]) / variable(z)
+        function = function if measure.span == "instant" else function / s
+        found = coefficient(closed_form(function, _SECONDS, _TERMS), z, n)
+        return found / n if measure.span == "average" else found
 
     def transform(self, s: Node, others: Sequence[Node]) -> Node:
         """Refuse what only a function of continuous time has."""
@@ -181,6 +237,15 @@ class PathInSteps(InSteps):
         reward = dict.fromkeys(self.goal, ONE)
         rows, start = _lumped(solver.stopped(self.stops)[0], start, reward)
         return total(x for i, x in after_steps(rows, start, *length).items() if i in reward)
+
+    def in_symbols(
+        self, steps: Sequence[Node], solver: Solver, amounts: Sequence[Node]
+    ) -> sympy.Expr:
+        """Write the chance for a window that opens at once."""
+        if steps[0] is not ZERO:
+            return super().in_symbols(steps, solver, amounts)
+        within = MeanInTime(IndicatorReward(self.goal), "auto", stops=self.stops)
+        return MeanInSteps(within).in_symbols(steps[1:], solver, ())
 
     def outcomes(self, args: Sequence[Node]) -> Sequence[States]:
         """Find the starts from which the chance is above 0, and those from which it is below 1."""

@@ -33,7 +33,7 @@ def save(
         What to write.
     path : str or path
         Its suffix tells the format. From ``.toml``, every model comes back as itself.
-        ``.sm`` or ``.prism``, ``.drn``, ``.csv`` and ``.xlsx`` hold the model's chain,
+        ``.sm`` or ``.prism``, ``.jani``, ``.drn``, ``.csv`` and ``.xlsx`` hold the model's chain,
         ``.pnpro`` holds a net, and ``.xml`` holds a diagram as an Open-PSA fault tree.
     values : mapping, optional
         Values to write for the parameters, over the defaults.

@@ -122,6 +122,8 @@ def test_steps_as_a_parameter():
     assert pickle.loads(pickle.dumps(formula)).exact(values | {"n": 1}) == Rational(3, 4)
     assert link().hazard_rate(7).exact(values) == Rational(1, 4)
     assert link().reliability(400).diff("p").exact(values) == -400 * Rational(3, 4) ** 399
+    curve = formula.subs(values).lambdify("n")
+    assert list(curve([0, 1, 2])) == pytest.approx([1, 0.75, 0.6875])
     for bad in (0.5, -1):
         with pytest.raises(sa.InputError, match="number of steps"):
             formula.evaluate(values | {"n": bad})
@@ -255,9 +257,10 @@ def test_large_chains_with_small_cycles(seed, back):
     splits = [[1], [p, 1 - p], [Rational(1, 3), Rational(2, 3)]]
     moves = [(i, i + 1, 1) for i in range(size - 82)]
     for i in range(size - 82, size - 2):
-        chances = draw.choice(splits if i % 4 == 0 or not back else splits[::2])
+        chances = draw.choice(splits if not back else splits[1 + (i % 4 > 0) :])
         ahead = i + draw.randint(1, 12 if back else 40)
-        onward = [min(ahead, size - 1 - ahead % 2), i - i % back if back else i + 2]
+        near = i - i % back if back and i % back else i + 2
+        onward = [min(ahead, size - 1 - ahead % 2), near]
         moves += zip([i, i], onward, chances, strict=False)
     earned = {i: draw.randint(1, 2) for i in range(size - 82, size - 2, 3)}
     chain = sa.DiscreteChain(moves, states=range(size), state_rewards={"r": earned})
@@ -272,3 +275,25 @@ def test_large_chains_with_small_cycles(seed, back):
         assert formula.method == "back substitution"
         assert float(formula.evaluate({p: 0.25})) == pytest.approx(right, rel=1e-11)
         assert formula.expr.xreplace({p: Rational(1, 4)}) == formula.exact({p: 0.25})
+
+
+def test_closed_forms_in_the_steps():
+    p, r, n = sa.parameters("p r n")
+    assert link().reliability(n).expr == (1 - p) ** n
+    right = (r + p * (1 - p - r) ** n) / (p + r)
+    assert sympy.simplify(link().availability(n).expr - right) == 0
+    moves = [(3, 2, 1), (2, 2, 1 - p), (2, 1, p), (1, 1, 1 - p), (1, 0, p)]
+    stages = sa.DiscreteChain(moves, up=[3, 2, 1])
+    for formula in (
+        stages.unavailability(n),
+        stages.expected_downtime(n),
+        link().interval_availability(n + 1),
+        stages.query('P=? [ F<=n "down" ]'),
+    ):
+        for steps in range(5):
+            values = {p: Rational(1, 3), r: Rational(1, 5), n: steps}
+            own = {x: values[x] for x in formula.parameters}
+            assert formula.expr.subs(values) == formula.exact(own)
+    ring = sa.DiscreteChain([(0, 1, 1), (1, 2, 1), (2, 0, 1)], up=[0])
+    with pytest.raises(sa.ExpansionError, match="give the steps a number"):
+        _ = ring.availability(n).expr

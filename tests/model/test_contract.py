@@ -118,7 +118,8 @@ def test_the_common_measures(model):
     assert model.downtime_cost(100, 7).exact() == 100 * down + 7 * frequency
     leading = (LAM / MU) ** 2 * (1 if isinstance(model, sa.Diagram | sa.SafetyGroup) else 2)
     values = {"lam": LAM, "mu": MU}
-    if not isinstance(model, sa.ServerFarm):  # Its queue's rates would be small too.
+    # A farm's queue has rates that would be small too, and a probability is no rate.
+    if not isinstance(model, sa.ServerFarm | sa.DiscreteChain):
         assert model.leading_term().exact(values) == leading
     assert model.leading_term(small="lam").exact(values) == leading
 

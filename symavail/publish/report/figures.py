@@ -17,6 +17,7 @@ from symavail.errors import InputError
 from symavail.formula.digits import AtMost
 from symavail.formula.formula import Formula, from_circuit
 from symavail.formula.values import Numbers
+from symavail.markov.discrete import DiscreteChain
 from symavail.model.base import Model, count_of, scope_of_model
 
 _BARS = 12
@@ -48,7 +49,7 @@ def plot_parameter_sweep(availability: Formula, symbol: sympy.Symbol, point: Num
 
 def plot_transient(model: Model, point: Numbers, t: Any) -> dict[str, Figure]:
     """Draw a small model's unavailability, up to `t` or until it has settled."""
-    if model.measures()["unavailability"].time == "never":
+    if model.measures()["unavailability"].time == "never" or isinstance(model, DiscreteChain):
         return {}
     size = max(count_of(model, "states"), count_of(model, "components"))
     if size > _SIZE_WORTH_A_PLOT_IN_TIME or not (end := t or _settling_time(model, point)):
