@@ -19,6 +19,7 @@ from tabulate import tabulate
 
 PUBLIC = Path(os.environ.get("SYMAVAIL_PUBLIC_MODELS", HERE.parents[1] / "shared" / "public"))
 DIGITS = 8
+DIGITS_IN_TIME = 6  # of a ranking, as the bounds on its derivatives allow no more
 POINTS = 5
 SWEPT = ("kanban-3", "polling-13", "cluster-64")
 # Storm's defaults stop at a relative change of 1e-6, which does not bound its error.
@@ -78,7 +79,9 @@ def ours(case: Case, task: str = "value") -> Result:
     def solve() -> float:
         formula = chain.query(case.property)
         if task == "ranking":
-            return len(sa.rank(formula, digits=DIGITS))
+            return len(
+                sa.rank(formula, digits=DIGITS_IN_TIME if "F<=" in case.property else DIGITS)
+            )
         if task == "sweep":
             symbol = chain.parameters[0]
             points = [chain.defaults[symbol] * (10 + k) / 10 for k in range(POINTS)]

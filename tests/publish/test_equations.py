@@ -16,8 +16,9 @@ PAIR = sa.MarkovChain(
     defaults={"lambda": 0.001, "mu": 0.25},
 )
 WITH_TIMERS = ["age-replacement", "raid5-rebuild", "rejuvenation", "ups"]
+WITHOUT_CLOSED_FORM = ["server-farm", "1oo2", "2oo3"]
 SMALL = [
-    x for x in sa.library.models() if x not in ("server-farm", *WITH_TIMERS) and "tier" not in x
+    x for x in sa.library.models() if x not in WITHOUT_CLOSED_FORM + WITH_TIMERS and "tier" not in x
 ]
 
 
@@ -93,6 +94,12 @@ def test_two_parameters_never_look_alike():
 def test_library_equations_read_as_their_formulas(name, width):
     A = sa.library.load(name).availability()
     assert_reads_as(sa.equation(A, width=width), A)
+
+
+@pytest.mark.parametrize("name", ["1oo2", "2oo3"])
+def test_the_standards_equations_read_as_their_formulas(name):
+    pfd = sa.library.load(name).pfd(method="iec61508")
+    assert_reads_as(sa.equation(pfd), pfd)
 
 
 @pytest.mark.parametrize("seed", range(20))
