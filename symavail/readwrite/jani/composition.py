@@ -151,7 +151,7 @@ def _whole(unscaled: str | None, rate: Any, *shares: Any) -> Any:
     """Add the shares of a rate. A ctmc's edge, at the place `unscaled`, may keep rounded ones."""
     whole = 1 if rate == 0 else divide(sum(shares), rate)
     if unscaled and is_rounded_one(as_amount(whole)):
-        message = f"the probabilities sum to {float(whole):.17g}, and are taken as they are"
+        message = f"the probabilities sum to {float(whole):.15g}, and are taken as they are"
         warnings.warn(f"{unscaled}: {message}", stacklevel=2)
         return 1
     return whole

@@ -10,7 +10,7 @@ import sympy
 from symavail.errors import InputError
 from symavail.expressions.compiler import Compiler, Vocabulary
 from symavail.expressions.syntax import names_in
-from symavail.expressions.tree import Comparison, Expression, walk
+from symavail.expressions.tree import Comparison, Expression, Invalid, walk
 from symavail.markov.properties.syntax import has_operator
 from symavail.readwrite.declarations import Declaration, deciding_names, resolve
 from symavail.readwrite.jani.expressions import substitute
@@ -51,11 +51,17 @@ def resolve_constants(
         elif constant.value is not None and (needs & left or constant.kind != "real"):
             left.add(name)
             derived[name] = substitute(constant.value, derived)
-    tests = (
-        x for tree in properties.trees.values() for x in walk(tree) if isinstance(x, Comparison)
-    )
-    for tree in (*further, *(x for x in tests if not has_operator(x))):
-        shaping |= deciding_names(tree) & has_value
+    trees = {name: substitute(x, derived) for name, x in properties.trees.items()}
+    shaping.update(*(deciding_names(x) & has_value for x in further))
+    for title, tree in trees.items():
+        tests = _names(x for x in walk(tree) if isinstance(x, Comparison) and not has_operator(x))
+        shaping |= tests & has_value
+        for name in sorted(tests & left):
+            cause = f"use --set {name}=VALUE, or load with constants={{{name!r}: VALUE}}"
+            error = InputError(
+                f"no value for the constant {name!r}, which is in a condition; {cause}"
+            )
+            trees[title] = Invalid(error, place=f"the property {title!r}")
 
     declared = {
         name: Declaration("double" if x.kind == "real" else x.kind, x.place, x.value)
@@ -70,11 +76,7 @@ def resolve_constants(
     compiler = Compiler(Vocabulary(positions, values, network.in_states))
     for name in declared:
         _check_bounds(constants[name], values[name], compiler, defaults)
-    return (
-        compiler,
-        defaults,
-        {name: substitute(x, derived) for name, x in properties.trees.items()},
-    )
+    return compiler, defaults, trees
 
 
 def _names(trees: Iterable[Expression]) -> set[str]:

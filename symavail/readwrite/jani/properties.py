@@ -116,7 +116,8 @@ class Properties:
             if op == "U" and before == TRUE:
                 op, before = "F", None
             elif op == "W" and after == Truth(False):
-                op, before, after = "G", None, before
+                op, after = "G", before
+                before = None
         else:
             raise part.refuse(f"the operator {op!r} is not supported as a path; use U, F or G")
         key = self._clock(part, "bounds")
