@@ -12,7 +12,9 @@ import re
 import sys
 import tempfile
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from harness import HERE, Result, processor_time, run, shown
 from tabulate import tabulate
@@ -56,26 +58,41 @@ def ours(path: Path, text: str) -> Result:
     }
 
 
-def storm(path: Path, text: str) -> Result:
-    """Find the solution function, with the default settings."""
+def storm(path: Path, text: str, bisimulation: str = "") -> Result:
+    """Find the solution function, perhaps of the quotient under a bisimulation."""
     import stormpy
+    from stormpy import transformations
 
     def build() -> tuple[object, object]:
         program = stormpy.parse_prism_program(str(path))
-        properties = stormpy.parse_properties_for_prism_program(text, program)
-        return stormpy.build_parametric_model(program, properties), properties[0]
+        properties = stormpy.parse_properties(text, program)
+        return stormpy.build_model[stormpy.RationalFunction](program, properties), properties[0]
 
-    building, (model, formula) = processor_time(build)
-    solving, found = processor_time(
-        lambda: stormpy.model_checking(model, formula, only_initial_states=True)
-    )
-    function = found.at(model.initial_states[0])
-    point = {x: stormpy.RationalRF(POINT[x.name]) for x in function.gather_variables()}
+    def solve(model: Any) -> Any:
+        if bisimulation:
+            kind = getattr(transformations.BisimulationType, bisimulation)
+            model = transformations.perform_bisimulation(model, [formula], bisimulation_type=kind)
+        found = stormpy.model_checking(model, formula, only_initial_states=True)
+        return found.get_value(model.initial_states[0])
+
+    building, (built, formula) = processor_time(build)
+    solving, function = processor_time(lambda: solve(built))
+    point = {
+        x: stormpy.RationalFunctionCoefficient(POINT[x.name]) for x in function.gather_variables()
+    }
     return {
         "seconds": building + solving,
         "solving": solving,
         "value": residue(function.evaluate(point)),
     }
+
+
+TASKS = {
+    "ours": ours,
+    "storm": storm,
+    "strong": partial(storm, bisimulation="STRONG"),
+    "weak": partial(storm, bisimulation="WEAK"),
+}
 
 
 def sized(name: str, folder: str) -> Path:
@@ -95,31 +112,26 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, (_, constants, _) in MODELS.items():
             path = sized(name, folder)
-            we, peer = (run(x, path, TIMEOUT, 1, "discrete.py") for x in ("ours", "storm"))
-            row = [name, str(constants), we.get("states"), shown(we), shown(peer)]
-            if "value" in we and "value" in peer:
-                if we["value"] != peer["value"]:
-                    sys.exit(f"{name}: the functions differ")
-                row += [f"{peer['seconds'] / we['seconds']:.2g}"]
-                row += [f"{x['solving']:.3g}" for x in (we, peer)]
-            rows.append(row)
-    headers = [
-        "Model",
-        "Size",
-        "States",
-        "symavail",
-        "Storm",
-        "Ratio",
-        "Solving",
-        "Storm's solving",
-    ]
+            we, *peers = (run(x, path, TIMEOUT, 1, "discrete.py") for x in TASKS)
+            finished = [x for x in peers if "value" in x]
+            if "value" not in we or not finished:
+                sys.exit(f"{name}: there is nothing to compare")
+            if any(x["value"] != we["value"] for x in finished):
+                sys.exit(f"{name}: the functions differ")
+            best = min(finished, key=lambda x: x["seconds"])
+            sizes = ", ".join(f"{x}={n}" for x, n in constants.items())
+            row = [f"{name}, {sizes}", f"{we['states']:,}", *map(shown, [we, *peers])]
+            row += [f"{x['seconds'] / we['seconds']:.2g}" for x in (finished[0], best)]
+            rows.append([*row, f"{we['solving']:.2g}, {best['solving']:.2g}"])
+    headers = ["Model", "States", "symavail", "Storm", "Strong", "Weak", "Ratio", "To the best"]
+    headers.append("Solving alone")
     print(tabulate(rows, headers, "github", disable_numparse=True))
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
         model = Path(sys.argv[2])
-        task = {"ours": ours, "storm": storm}[sys.argv[1]]
+        task = TASKS[sys.argv[1]]
         print(json.dumps(task(model, f'P=? [ F "{MODELS[model.stem][2]}" ]')))
     else:
         main()

@@ -60,7 +60,8 @@ class LumpedChain(MarkovChain):
     def with_initial(self, initial: State) -> MarkovChain:
         """Return a chain that starts in another state."""
         chain, _ = self._chain_for(initial if isinstance(initial, str) else [initial])
-        return chain.with_initial(initial)
+        started: MarkovChain = chain.with_initial(initial)
+        return started
 
     def stationary_distribution(self, *, method: Method = "auto") -> StateProbabilities:
         """Return the steady-state probability of every state."""

@@ -158,7 +158,7 @@ class FromDiscreteChain(FromModel):
         return check.of(long_run_solver(definition_of(self.model)), super()._measure(name))
 
     @property
-    def _chain(self) -> FromChain:  # type: ignore[override]
+    def _chain(self) -> FromChain:
         raise self._counts_steps()
 
     def _counts_steps(self) -> InputError:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -44,7 +45,8 @@ from symavail.solvers.steps import (
     transition_rows,
 )
 
-_SECONDS, _TERMS = 0.5, 200  # of a generating function that SymPy can soon take apart
+# The limits of a generating function that SymPy can soon take apart.
+_STATES, _SECONDS, _TERMS = 300, 0.5, 200
 
 
 def guard_steps(steps: sympy.Expr, place: str = "the number of steps") -> Node:
@@ -128,6 +130,16 @@ class InSteps(Recipe):
         label.written = partial(self.in_symbols, steps, solver.data, amounts)
         return apply(partial(after_n_steps, label), *map(variable, symbols))
 
+    def written(self, args: Sequence[Node]) -> sympy.Expr | None:
+        """Return the closed form of a whole formula in the steps, which is also its short form."""
+        steps, (solver, *amounts) = args[: self.counts], args[self.counts :]
+        if symbols_in(steps):
+            with suppress(ExpansionError):
+                found = self.in_symbols(build(steps), build([solver])[0].data, build(amounts))
+                # Its caller evaluates it, which may drop the term of step 0.
+                return None if found.has(sympy.KroneckerDelta) else found
+        return None
+
     def in_symbols(
         self, steps: Sequence[Node], solver: Solver, amounts: Sequence[Node]
     ) -> sympy.Expr:
@@ -164,6 +176,8 @@ class MeanInSteps(InSteps, InTime):
         self, steps: Sequence[Node], solver: Solver, amounts: Sequence[Node]
     ) -> sympy.Expr:
         """Take a coefficient of the generating function, which is a Laplace transform's kin."""
+        if len(solver.states) > _STATES:
+            return super().in_symbols(steps, solver, amounts)
         z, n, measure = sympy.Dummy("z", positive=True), closed_form(steps[0]), self.measure
         # (I − zP)⁻¹ = (sI − Q)⁻¹/z, with Q = P − I and s = 1/z − 1.
         s = ONE / variable(z) - ONE

@@ -28,12 +28,13 @@ def without_float_errors(arcs: Sequence[Arc]) -> list[Arc]:
     """Mend the rows that only the rounding of floats keeps from summing to 1."""
 
     @cache
-    def mended(*row: tuple[type, Any]) -> list[Any]:
+    def mended(*row: Any) -> list[Any]:
         return without_rounding([x for _, x in row])
 
     def mend(row: list[Any]) -> list[Any]:
+        types: list[Any] = [type(x) for x in row]  # 1 and 1.0 are equal, but only one is rounded.
         is_plain = all(isinstance(x, (float, int, str, sympy.Number)) for x in row)
-        return mended(*((type(x), x) for x in row)) if is_plain else without_rounding(row)
+        return mended(*zip(types, row, strict=True)) if is_plain else without_rounding(row)
 
     return _by_row(arcs, lambda _, row: mend(row))
 
