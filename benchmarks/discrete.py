@@ -28,7 +28,7 @@ MODELS = {
 }
 POINT = {"pK": "2/3", "pL": "5/7", "perr": "1/7", "prob1": "2/3", "PF": "4/5", "badC": "1/11"}
 PRIME = 2**61 - 1
-TIMEOUT = 120
+TIMEOUT = 60
 
 
 def residue(value: object) -> int:
@@ -121,9 +121,9 @@ def main() -> None:
             best = min(finished, key=lambda x: x["seconds"])
             sizes = ", ".join(f"{x}={n}" for x, n in constants.items())
             row = [f"{name}, {sizes}", f"{we['states']:,}", *map(shown, [we, *peers])]
-            row += [f"{x['seconds'] / we['seconds']:.2g}" for x in (finished[0], best)]
+            row += [f"{best['seconds'] / we['seconds']:.2g}"]
             rows.append([*row, f"{we['solving']:.2g}, {best['solving']:.2g}"])
-    headers = ["Model", "States", "symavail", "Storm", "Strong", "Weak", "Ratio", "To the best"]
+    headers = ["Model", "States", "symavail", "Storm", "Strong", "Weak", "Ratio to the best"]
     headers.append("Solving alone")
     print(tabulate(rows, headers, "github", disable_numparse=True))
 
