@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, Self
 
@@ -21,7 +22,7 @@ from symavail.errors import InputError
 from symavail.expressions.names import is_name
 from symavail.formula.formula import Formula, circuit_of, from_circuit, read_in, read_time
 from symavail.formula.times import InTime
-from symavail.formula.values import Values
+from symavail.formula.values import Scope, Values
 from symavail.markov.definition import Definition, StateRewards, Transition, TransitionRewards
 from symavail.markov.generator import read_matrix
 from symavail.markov.starts import SeveralStarts, leave_start_open
@@ -105,6 +106,7 @@ class DiscreteChain(ListedChain):
             max_states,
             mend=without_float_errors,
         )
+        chain.scope = _without_units(chain.scope)  # A measure of another model may bring some.
         if not chain.space.is_packed:  # The reader of so large a model has checked its commands.
             check_rows(chain.transitions, lambda i: show(chain.states[i]))
 
@@ -221,10 +223,14 @@ def embedded_chain(chain: Definition) -> DiscreteChain:
         max(len(states), limits.MAX_STATES),
         mend=list,
     )
-    own.vocabulary, own.scope = chain.vocabulary, chain.scope
+    own.vocabulary, own.scope = chain.vocabulary, _without_units(chain.scope)
     if isinstance(chain, SeveralStarts):
         leave_start_open(own)
     return jumps
+
+
+def _without_units(scope: Scope) -> Scope:
+    return replace(scope, time_unit=None, dimensions={})
 
 
 def _per_jump(amount: Node, *rates: Node) -> Node:

@@ -184,8 +184,10 @@ def test_the_embedded_chain():
         [(2, 1, "2*lam"), (1, 2, "mu"), (1, 0, "lam")],
         state_rewards={"time": {2: 1, 1: 1}},
         transition_rewards={"time": {(1, 2): 5}},
+        time_unit="h",
     )
     jumps, values = chain.embedded_chain(), {"lam": 1, "mu": 3}
+    assert jumps.time_unit is None
     assert jumps.mean_time_to_absorption().exact(values) == 8
     assert jumps.reward_until_absorption("time").exact(values) == 3 + 5 * 3
     assert jumps.state_probabilities(2)[0].exact(values) == Rational(1, 4)
