@@ -40,7 +40,10 @@ def test_links_in_the_manual_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
             text = (page.parent / file if file else page).read_text("utf-8")
-            headings = [re.sub(r"\W+", "-", x.lower()) for x in re.findall("^#+ (.*)", text, re.M)]
+            headings = [
+                re.sub(r"\W+", "-", x.lower().rstrip("?"))
+                for x in re.findall("^#+ (.*)", text, re.M)
+            ]
             assert not anchor or anchor in headings, (page, file, anchor)
 
 

@@ -232,7 +232,7 @@ def _round_exact(value: sympy.Expr, digits: int) -> Digits:
     if value.is_extended_real is False:
         raise UndefinedError("the formula has no value here: it leaves the real numbers")
     if open_functions := sorted({x.name for x in value.atoms(AppliedUndef)}):
-        raise UndefinedError(
+        raise PrecisionError(
             f"the function {open_functions[0]} is left open, so the formula has no number; "
             "give a distribution, or put values into .expr"
         )

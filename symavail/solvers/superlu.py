@@ -4,6 +4,7 @@ SciPy frees the factors only in the thread that made them. So that thread stays 
 dropped.
 """
 
+import atexit
 import threading
 import weakref
 from concurrent.futures import Future
@@ -12,6 +13,8 @@ from typing import Any
 from scipy.sparse.linalg import splu
 
 from symavail.interrupts import wait_for
+
+_KEEPERS: dict[threading.Thread, threading.Event] = {}
 
 
 class SparseLU:
@@ -48,6 +51,16 @@ def _keep(
     except BaseException as error:
         made.set_exception(error)
         return
+    _KEEPERS[threading.current_thread()] = dropped
     made.set_result(None)
     dropped.wait()
     held.clear()
+    del _KEEPERS[threading.current_thread()]
+
+
+@atexit.register
+def _release_all() -> None:
+    """End the threads first: SciPy sets an error if Python clears one that still has factors."""
+    for thread, dropped in _KEEPERS.copy().items():
+        dropped.set()
+        thread.join()

@@ -32,8 +32,8 @@ def test_a_group_of_one_block_repeated_warns():
 def test_farms_and_shops_point_to_their_chains(tmp_path):
     shop = sa.RepairShop(2, 2, 1, sa.Exponential(1), sa.Erlang(2, 4))
     for model in (shop, sa.ServerFarm(1, 1, 1)):
-        with pytest.raises(AttributeError, match=r"to_chain\(\).mttf"):
-            pickle.loads(pickle.dumps(model)).mttf()
+        with pytest.raises(AttributeError, match=r"to_chain\(\).reliability"):
+            pickle.loads(pickle.dumps(model)).reliability(1)
     sa.save(shop, tmp_path / "shop.sm")
     assert sa.load(tmp_path / "shop.sm").availability().exact() == shop.availability().exact()
 

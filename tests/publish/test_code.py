@@ -168,7 +168,7 @@ def test_a_hazard_rate_is_right_or_nan_at_any_time():
 def test_what_cannot_be_written_is_refused():
     chain = sa.library.load("tmr")
     with pytest.raises(sa.InputError, match="needs a numerical solver"):
-        sa.to_code(chain.unavailability(method="sparse"))
+        sa.to_code(reference_model("crew8").unavailability(method="sparse"))
     with pytest.raises(sa.InputError, match="unknown language"):
         sa.to_code(chain.mttf(), "fortran")
     with pytest.raises(sa.InputError, match="cannot name a function"):

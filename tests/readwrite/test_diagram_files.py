@@ -350,6 +350,7 @@ def test_the_command_line(tmp_path, capsys):
     assert run("rank FILE --importance --time 1 --json")["ranking"][0]["raw"] == "10"
     assert "b_lambda" in run("rank FILE --time 1")
     assert "Unavailability at 10" in run("solve FILE --time 10")
-    assert "give a time" in run("solve FILE", status=2)
+    assert "MTTF without repair  inf" in run("solve FILE")
+    assert "give a time" in run("solve FILE --measure unavailability", status=2)
     assert "or --time" in run("solve data-centre-rack --measure nines --time 1", status=2)
     assert "3.1762026334865400609e-18" in run("solve data-centre-rack")

@@ -1,5 +1,7 @@
 """Sparse factors give their memory back, which SciPy does only in the thread that made them."""
 
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -34,3 +36,12 @@ def test_it_solves_and_refuses_as_scipy_does():
     assert factors.solve(np.array([2.0, 9]), "T").tolist() == [1, 2]
     with pytest.raises(RuntimeError, match="singular"):
         superlu.SparseLU(sparse.csc_array([[1.0, 1], [1, 1]]))
+
+
+def test_python_ends_cleanly_with_factors_alive():
+    code = (
+        "from scipy import sparse; from symavail.solvers.superlu import SparseLU\n"
+        "kept = [SparseLU(sparse.identity(9, format='csc')) for _ in range(3)]; print('done')"
+    )
+    child = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (child.returncode, child.stdout, child.stderr) == (0, "done\n", "")
