@@ -91,7 +91,7 @@ def test_a_threshold_with_no_closed_form_has_digits():
     assert "x < 1.25643 " in repr(sa.compare("(1 + 2*x)*exp(-2*x)", "exp(-x)"))
 
 
-@pytest.mark.parametrize("measure", MEASURES.keys() - {"frequency", "downtime"})
+@pytest.mark.parametrize("measure", sorted(MEASURES.keys() - {"frequency", "downtime"}))
 def test_cold_standby_beats_hot(measure):
     answer = sa.compare(*(MEASURES[measure](load(f"standby-{x}")) for x in ("cold", "hot")))
     assert (answer.verdict, answer.is_strict, answer.condition) == ("greater", True, True)
