@@ -18,3 +18,8 @@ def _close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+def pytest_collection_modifyitems(items):
+    # Left to the end, the longest notebook would keep one process busy while the others wait.
+    items.sort(key=lambda item: not item.name.startswith("test_notebooks_run"))
