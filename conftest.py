@@ -21,5 +21,5 @@ def _close_figures():
 
 
 def pytest_collection_modifyitems(items):
-    # Left to the end, the longest notebook would keep one process busy while the others wait.
+    """Run the notebooks first; at the end, the longest would keep the other processes waiting."""
     items.sort(key=lambda item: not item.name.startswith("test_notebooks_run"))
