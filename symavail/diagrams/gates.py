@@ -1,7 +1,9 @@
 """The few kinds of gate that every diagram, fault tree and network comes down to."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, Final, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Final, NamedTuple, TypeVar
+
+_Item = TypeVar("_Item")
 
 # Each kind, and what its argument is.
 UNIT: Final = "unit"  # which behaviour it has
@@ -44,9 +46,15 @@ def are_coherent(gates: Iterable[Gate]) -> bool:
 
 def under(gates: Sequence[Gate], top: int) -> list[int]:
     """List a gate and those under it, from the bottom up."""
-    seen, queue = {top}, [top]
+    return sorted(reached([top], lambda index: gates[index].inputs))
+
+
+def reached(start: Iterable[_Item], onward: Callable[[_Item], Iterable[_Item]]) -> set[_Item]:
+    """Return some elements with all that they lead to."""
+    queue = list(dict.fromkeys(start))
+    seen = set(queue)
     for index in queue:
-        fresh = set(gates[index].inputs) - seen
+        fresh = set(onward(index)) - seen
         seen |= fresh
         queue += fresh
-    return sorted(seen)
+    return seen

@@ -20,7 +20,7 @@ from symavail.errors import InputError, OpenOrderError
 from symavail.expressions.names import NAME
 from symavail.formula.expansion import Chance
 from symavail.formula.formula import Formula, from_circuit, read_time
-from symavail.solvers.absorption import Absorption
+from symavail.markov.measures import Solver
 
 if TYPE_CHECKING:
     from symavail.diagrams.dynamic.bounds import Question
@@ -122,9 +122,9 @@ def _in_the_end(unit: Behaviour) -> Pair:
 
 
 def _absorbed(up: frozenset[int], solver: Node) -> Node:
-    rates, initial = solver.data.until_failure(up)
-    down = rates.keys() - up
-    return Absorption(rates, initial, down).probabilities([down], "auto")[0][0]
+    chain: Solver = solver.data
+    down = chain.states - up
+    return chain.reach(down, down, "auto")[0]
 
 
 def _unless_zero(rate: Node) -> Node:

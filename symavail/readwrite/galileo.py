@@ -11,7 +11,7 @@ import sympy
 
 from symavail.diagrams import combinators, dynamic_gates
 from symavail.diagrams.diagram import Component, Diagram
-from symavail.diagrams.dynamic.tree import reached
+from symavail.diagrams.gates import reached
 from symavail.distributions import Erlang
 from symavail.errors import InputError, located, shorten, unknown
 from symavail.expressions.names import is_name

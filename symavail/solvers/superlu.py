@@ -29,11 +29,6 @@ class SparseLU:
         threading.Thread(target=_keep, args=arguments, daemon=True).start()
         wait_for(made)
 
-    @property
-    def nnz(self) -> int:
-        """The number of entries in the factors."""
-        return int(self._held[0].nnz)
-
     def solve(self, right: Any, trans: str = "N") -> Any:
         """Solve with the matrix, or with its transpose for ``"T"``."""
         return self._held[0].solve(right, trans)

@@ -46,6 +46,12 @@ class StateGraph:
         row = slice(self.offsets[source], self.offsets[source + 1])
         return zip(self.targets[row], self.rate_indices[row], self.actions[row], strict=True)
 
+    def rows(self) -> dict[int, list[tuple[int, Any]]]:
+        """Return the target and the rate of each step, for each explored state."""
+        return {
+            i: [(j, self.rates[k]) for j, k, _ in self.steps_from(i)] for i in range(self.explored)
+        }
+
     def steps(self) -> Iterator[tuple[int, int, int, int]]:
         """Yield the source, the target, the rate's index and the action of every step."""
         return zip(

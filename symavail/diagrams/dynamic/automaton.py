@@ -16,7 +16,8 @@ from symavail.algebra.circuit import ONE, ZERO, Node
 from symavail.algebra.settings import collector_paused
 from symavail.diagrams.dynamic.failures import Failures, Kind, State, Steps
 from symavail.diagrams.dynamic.lives import FAILED, Life, residue
-from symavail.diagrams.dynamic.tree import RESTRICTIONS, SPARE, Tree, reached
+from symavail.diagrams.dynamic.tree import RESTRICTIONS, SPARE, Tree
+from symavail.diagrams.gates import reached
 from symavail.errors import LimitError
 from symavail.solvers.graph import Column, components
 from symavail.statespace.explorer import explore
@@ -82,11 +83,9 @@ class _Merger:
         self._signatures: dict[int, frozenset[tuple[int, int]]] = {NEVER: frozenset()}
         self._kinds: list[Kind] = []
         graph = explore_within_limit([failures.start()], self._successors, failures.size)
-        rows = [
-            [(j, graph.rates[k]) for j, k, _ in graph.steps_from(i)] for i in range(graph.explored)
-        ]
+        rows = graph.rows()
         outcomes: dict[int, Column] = {}
-        for members in components({i: [j for j, _ in row] for i, row in enumerate(rows)}):
+        for members in components({i: [j for j, _ in row] for i, row in rows.items()}):
             if len(members) > 1:
                 self._add_cycle({i: rows[i] for i in members}, outcomes)
             else:

@@ -30,10 +30,9 @@ from symavail.diagrams.dynamic.tree import (
     Tree,
     causes,
     dependents,
-    reached,
     title,
 )
-from symavail.diagrams.gates import UNIT, VOTE
+from symavail.diagrams.gates import UNIT, VOTE, reached
 from symavail.errors import InputError
 
 State = tuple[int, ...]

@@ -55,10 +55,7 @@ class MixedGroup(Explored):
         graph = explore_within_limit([start], partial(self._successors, repair), len(self.units))
         states = list(graph.states)
         up = frozenset(i for i, x in enumerate(states) if len(x.running) == self._active)
-        own = {
-            i: [(j, graph.rates[k]) for j, k, _ in graph.steps_from(i)] for i in range(len(states))
-        }
-        return Moves(up, list(map(self._label, states)), own)
+        return Moves(up, list(map(self._label, states)), graph.rows())
 
     def _successors(self, repair: bool, state: _State) -> Iterator[tuple[_State, Node]]:
         running, failed = state

@@ -44,7 +44,7 @@ def with_repair(tree: Tree, units: Sequence[Behaviour]) -> Moves:
     return Moves(
         frozenset(i for i, x in enumerate(states) if not rules.down(x)[tree.top]),
         [rules.label(x) for x in states],
-        {i: [(j, graph.rates[k]) for j, k, _ in graph.steps_from(i)] for i in range(len(states))},
+        graph.rows(),
         start=dict(enumerate(starts.values())),
     )
 

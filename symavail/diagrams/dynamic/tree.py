@@ -10,13 +10,13 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, count, product
-from typing import Final, TypeVar
+from typing import Final
 
 from symavail.caching import cached_property
-from symavail.diagrams.gates import UNIT, VOTE, Gate, under
+from symavail.diagrams.gates import UNIT, VOTE, Gate, reached, under
 from symavail.errors import InputError
 from symavail.solvers.graph import components
 
@@ -32,8 +32,6 @@ RESTRICTIONS: Final = (SEQUENCE, EXCLUSION)
 CONSTRAINTS: Final = (DEPENDENCY, *RESTRICTIONS)
 """In a diagram, their first input is the tree that they are put on, and is also their output."""
 DYNAMIC: Final = frozenset((PAND, POR, SPARE, *CONSTRAINTS))
-
-_Item = TypeVar("_Item")
 
 
 def causes(dependency: Gate) -> tuple[int, ...]:
@@ -362,14 +360,3 @@ class _Search:
             is_dynamic = bisect_left(self._dynamic, start) < bisect_left(self._dynamic, end)
             if is_private and is_dynamic and not start <= self._first[2 * index] < end:
                 yield group
-
-
-def reached(start: Iterable[_Item], onward: Callable[[_Item], Iterable[_Item]]) -> set[_Item]:
-    """Return some elements with all that they lead to."""
-    queue = list(dict.fromkeys(start))
-    seen = set(queue)
-    for index in queue:
-        fresh = set(onward(index)) - seen
-        seen |= fresh
-        queue += fresh
-    return seen
